@@ -1,0 +1,98 @@
+"""The tails of the normal and gamma distributions, as ``log H`` and the log hazard, and their inverses."""
+
+import numpy as np
+from scipy import special
+
+from bayescens._tails import LOG_HUGE, NEGLIGIBLE, log_cdf
+from bayescens._types import Array, Operand
+from bayescens.math import _is_tensor, _library, exp, log, log_ndtr, maximum, minimum, where
+
+_LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
+_LOG_HALF = float(np.log(0.5))
+_UNDERFLOW = 1e-280
+
+
+def normal_hazards(z: Operand) -> tuple[Operand, Operand]:
+    """Return ``log H`` and the log hazard of the standard normal distribution."""
+    far_left = z < -9.0  # there F < 1e-18, so H = F
+    log_s = log_ndtr(-maximum(z, -9.0))
+    log_h = where(far_left, log_ndtr(minimum(z, -9.0)), log(-log_s))
+    # On the right, log f - log S cancels; the scaled error function is Mills's ratio itself.
+    mills = _library(z, default=special).erfcx(maximum(z, 0.0) * np.sqrt(0.5)) * np.sqrt(np.pi / 2)
+    return log_h, where(z < 0.0, -(z**2) / 2 - _LOG_ROOT_TAU - log_s, -log(mills))
+
+
+def normal_at(log_h: Operand) -> Operand:
+    """Return the standard normal value with a given ``log H``."""
+    left = log_h < np.log(np.log(2))
+    log_tail = where(left, log_cdf(log_h), -exp(log_h))
+    if _is_tensor(log_h):
+        depth = _library(log_h).erfcinv(2 * exp(log_tail)) * np.sqrt(2)
+    else:
+        depth = -special.ndtri_exp(log_tail)
+    return where(left, -depth, depth)
+
+
+def gamma_hazards(shape: Operand, log_x: Operand) -> tuple[Operand, Operand]:
+    """Return ``log H`` and the log hazard of the gamma distribution with rate 1."""
+    if _is_tensor(shape, log_x):
+        from bayescens import _gamma_tensors
+
+        return _gamma_tensors.gamma_hazards(shape, log_x)
+    size = np.broadcast_shapes(np.shape(shape), np.shape(log_x))
+    log_gamma = special.gammaln(shape)
+    a, log_gamma, log_x = (np.broadcast_to(v, size).ravel() for v in (shape, log_gamma, np.minimum(log_x, LOG_HUGE)))
+    x = np.exp(log_x)
+    log_f = (a - 1) * log_x - x - log_gamma
+    left = np.where(a < 1, a * log_x - log_gamma - np.log(a) < _LOG_HALF, x < a)  # roughly, below the median
+    tail = np.empty(x.shape)
+    tail[left], tail[~left] = special.gammainc(a[left], x[left]), special.gammaincc(a[~left], x[~left])
+    log_tail = np.log(tail)
+    lost = (tail < _UNDERFLOW) | (log_x < -LOG_HUGE)
+    low, high = lost & left, lost & ~left
+    log_tail[low] = log_f[low] + log_x[low] + np.log(special.hyp1f1(1, a[low] + 1, x[low]) / a[low])
+    log_ratio = _log_tail_over_density(a[high], x[high], log_x[high])
+    log_tail[high] = log_f[high] + log_ratio
+    log_s = np.where(left, np.log1p(-np.exp(log_tail)), log_tail)
+    log_hazard = log_f - log_s
+    log_hazard[high] = -log_ratio
+    return np.where(left & (log_tail < -NEGLIGIBLE), log_tail, np.log(-log_s)).reshape(size), log_hazard.reshape(size)
+
+
+def _log_tail_over_density(a: Array, x: Array, log_x: Array) -> Array:
+    """Return ``log(S / f)`` far to the right, by Legendre's continued fraction."""
+    if not a.size:
+        return a
+    rest = np.zeros(a.shape)
+    for k in range(24, 0, -1):
+        rest = k * (k - a) / (x + 2 * k + 1 - a - rest)
+    log_ratio = log_x - np.log(x + 1 - a - rest)
+    # Where x itself underflows, the shape is tiny too and S = 1 - x**a / Gamma(a + 1).
+    log_p = a * log_x - special.gammaln(a + 1)
+    return np.where(log_x < -LOG_HUGE, np.log(-np.expm1(log_p)) - log_p - np.log(a) + log_x, log_ratio)
+
+
+def gamma_log_at(shape: Operand, log_h: Operand) -> Operand:
+    """Return the log of the gamma value, rate 1, with a given ``log H``."""
+    if _is_tensor(shape, log_h):
+        from bayescens import _gamma_tensors
+
+        return _gamma_tensors.gamma_log_at(shape, log_h)
+    size = np.broadcast_shapes(np.shape(shape), np.shape(log_h))
+    a, log_h = (np.broadcast_to(v, size).astype(float).ravel() for v in (shape, log_h))
+    log_p, hazard = log_cdf(log_h), np.exp(log_h)
+    left = log_p < _LOG_HALF
+    x = np.empty(a.shape)
+    x[left] = special.gammaincinv(a[left], np.exp(log_p[left]))
+    x[~left] = special.gammainccinv(a[~left], np.exp(-hazard[~left]))
+    near_zero = (log_p + special.gammaln(a + 1)) / a  # from F = x**a / Gamma(a + 1)
+    log_x = np.where(near_zero < -NEGLIGIBLE, near_zero, np.log(x))
+    # Beyond the reach of SciPy's inverses, Newton's method runs from the asymptote.
+    far = (near_zero >= -NEGLIGIBLE) & ((log_p < -600) | (hazard > 600)) & (log_h < LOG_HUGE)
+    if far.any():
+        guess = np.where(left, near_zero, np.log(a + hazard + np.sqrt(2 * a * hazard)))[far]
+        for _ in range(30):
+            reached, log_hazard = gamma_hazards(a[far], guess)
+            guess = guess - (reached - log_h[far]) * np.exp(reached - log_hazard - guess)
+        log_x[far] = guess
+    return np.where(log_h < LOG_HUGE, log_x, log_h).reshape(size)

@@ -1,0 +1,105 @@
+"""The quantities that are estimated: parameters, and functions of them such as a reliability or a quantile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescens._checks import as_number
+from bayescens._scales import Range, Scale, Survival
+from bayescens._types import Array, Params
+from bayescens.errors import DataError
+from bayescens.families import Family
+from bayescens.families.base import hazards_anywhere
+from bayescens.families.traits import traits, typical_params
+from bayescens.math import log1mexp
+
+POSITIVE = Range(0.0, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A function of the parameters, carried as a free number on a scale so that neither tail loses digits."""
+
+    name: str
+    scale: Scale
+    function: Callable[[Params], Array]
+
+    @np.errstate(all="ignore")
+    def free(self, params: Params) -> Array:
+        """Return the quantity's free number."""
+        return np.asarray(self.function(params))
+
+    @np.errstate(all="ignore")
+    def value(self, params: Params) -> Array:
+        """Return the quantity."""
+        return self.scale.value(self.free(params))
+
+
+def parameter(name: str, scale: Range) -> Target:
+    """Return a parameter as a target."""
+    return Target(name, scale, lambda params: scale.free(params[name]))
+
+
+def reliability(family: Family, t: float) -> Target:
+    """Return the probability of outliving ``t``."""
+    time = np.float64(as_number("the time of a reliability", t, 0, closed=True))
+    return Target(f"reliability({time:.12g})", Survival(), lambda params: -hazards_anywhere(family, time, params)[0])
+
+
+def hazard(family: Family, t: float) -> Target:
+    """Return the failure rate at ``t``."""
+    time = np.float64(as_number("the time of a hazard", t, 0))
+    low, high = family.support(**typical_params(family))
+    if traits(family).fixed_support and not low < time < high:
+        raise DataError(f"there is no hazard at {time:g}, outside ({low:g}, {high:g}), the support of {family.name}.")
+    return Target(f"hazard({time:.12g})", POSITIVE, lambda params: hazards_anywhere(family, time, params)[1])
+
+
+def quantile(family: Family, q: float) -> Target:
+    """Return the time by which a fraction ``q`` has failed."""
+    q = as_number("the fraction failed at a quantile (0.1 for the B10 life)", q, 0, 1)
+    log_h = np.log(-np.log1p(-q))
+    return time_target(f"quantile({q:.12g})", family, lambda params: log_h)
+
+
+def time_target(name: str, family: Family, log_h: Callable[[Params], Array]) -> Target:
+    """Return the time at which the log cumulative hazard reaches a level, which may depend on the parameters."""
+
+    def own(params: Params) -> Params:
+        return {name: params[name] for name in family.parameters}
+
+    return _time(
+        name,
+        family,
+        lambda params: family.time_at(log_h(params), **own(params)),
+        lambda params: family.log_time_at(log_h(params), **own(params)),
+    )
+
+
+def mean_life(family: Family) -> Target:
+    """Return the mean of the lifetime distribution."""
+    return _time("mean_life", family, lambda params: family.mean(**params), lambda params: family.log_mean(**params))
+
+
+def time_scale(family: Family) -> Range:
+    """Return the range that a lifetime has whatever the parameters."""
+    lower_movers, upper_movers = traits(family).movers
+    low, high = family.support(**typical_params(family))
+    if lower_movers:
+        low = -np.inf if any(family.parameters[name] == "real" for name in lower_movers) else 0.0
+    return Range(low, np.inf if upper_movers else high)
+
+
+def _time(name: str, family: Family, time: Callable[[Params], Array], log_time: Callable[[Params], Array]) -> Target:
+    scale = time_scale(family)
+    if scale.low != 0:
+        return Target(name, scale, lambda params: scale.free(time(params)))
+    if scale.high == np.inf:
+        return Target(name, scale, log_time)
+
+    def logit(params: Params) -> Array:
+        log_share = np.minimum(log_time(params) - np.log(scale.high), 0.0)
+        return log_share - log1mexp(log_share)
+
+    return Target(name, scale, logit)

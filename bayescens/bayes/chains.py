@@ -1,0 +1,13 @@
+"""The draws that a method hands to a posterior."""
+
+from dataclasses import dataclass, field
+
+from bayescens._types import Array
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Arrays of shape (chain, draw): ``values`` for each parameter, and the sampler's ``stats`` under ArviZ's names."""
+
+    values: dict[str, Array]
+    stats: dict[str, Array] = field(default_factory=dict)

@@ -1,0 +1,32 @@
+"""The exceptions and warnings of the package."""
+
+import os
+import sys
+import warnings
+
+__all__ = ["ConvergenceWarning", "DataError", "EstimateWarning", "FitError"]
+
+
+class DataError(ValueError):
+    """The input is wrong. The message names the cause and the place."""
+
+
+class FitError(RuntimeError):
+    """No answer exists, or none was found."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A sampler, a quadrature or a search has not settled, so its numbers may be off."""
+
+
+class EstimateWarning(UserWarning):
+    """An estimate does not exist, or there is a reason not to trust it."""
+
+
+def warn(message: str, category: type[Warning] = EstimateWarning) -> None:
+    """Warn at the line of the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,160 @@
+"""The base class of the lifetime families, which derives everything from the log-survival function."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayescens import math
+from bayescens._dual import value_and_slope
+from bayescens._roots import first_true
+from bayescens._types import Array, Operand, Params
+from bayescens.priors import Prior
+
+# The mean is the integral of t(H) e**-H dH. With log H = sinh(u), the trapezoid rule in u converges geometrically.
+_MEAN_STEP = 1 / 32
+_MEAN_NODES = np.arange(-4.75, 3.25, _MEAN_STEP)
+
+
+class Family:
+    """A family of lifetime distributions.
+
+    A subclass needs only `parameters` and `log_survival`. The other methods are derived from that function, and may
+    be overridden for speed or accuracy. Each receives the parameters by name, as arrays that broadcast together.
+
+    Attributes
+    ----------
+    parameters : dict
+        The name of each parameter and its range: ``"positive"``, ``"real"`` or ``"unit"`` (between 0 and 1).
+    hazard_multiplier : str, optional
+        A parameter that multiplies the cumulative hazard. A gamma prior is conjugate for it.
+    name : str
+        The name in results and messages; by default the name of the class.
+
+    Examples
+    --------
+    >>> import bayescens as bc
+    >>> class Chen(bc.Family):
+    ...     parameters = {"lam": "positive", "beta": "positive"}
+    ...
+    ...     def log_survival(self, t, lam, beta):
+    ...         return -lam * bc.math.expm1(t**beta)
+    """
+
+    parameters: ClassVar[dict[str, str]] = {}
+    hazard_multiplier: ClassVar[str | None] = None
+    name: ClassVar[str] = "Family"
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    def __repr__(self) -> str:
+        return f"<family {self.name}({', '.join(self.parameters)})>"
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def log_survival(self, *args: Any, **kwargs: Any) -> Operand:
+        """Return ``log S(t)`` inside the support. Called as ``log_survival(t, **parameters)``.
+
+        Write it with operators and `bayescens.math`, so that it serves NumPy and PyTensor alike.
+        """
+        raise NotImplementedError
+
+    def support(self, *args: Any, **kwargs: Any) -> tuple[Operand, Operand]:
+        """Return the ends ``(low, high)`` of the possible lifetimes. Called as ``support(**parameters)``."""
+        return 0.0, np.inf
+
+    def log_hazards(self, *args: Any, **kwargs: Any) -> tuple[Operand, Operand]:
+        """Return the logs of the cumulative hazard and of the hazard. Called as ``log_hazards(t, **parameters)``."""
+        (t,) = args
+        if math._is_tensor(t, *kwargs.values()):
+            import pytensor.tensor as pt
+
+            t = pt.broadcast_arrays(pt.as_tensor(t).astype("float64"), *map(pt.as_tensor, kwargs.values()))[0].copy()
+            log_s = self.log_survival(t, **kwargs)
+            return pt.log(-log_s), math.log(pt.grad(-log_s.sum(), t))
+
+        def reach() -> Array:
+            low, high = self.support(**kwargs)
+            return np.minimum(t - low, high - t)
+
+        log_s, slope = value_and_slope(lambda t: self.log_survival(t, **kwargs), np.asarray(t, float), reach)
+        log_h, log_hazard = np.broadcast_arrays(np.log(-log_s), np.log(-slope))
+        return log_h, log_hazard
+
+    def time_at(self, *args: Any, **kwargs: Any) -> Operand:
+        """Return the time at which the log cumulative hazard is ``log_h``: ``time_at(log_h, **parameters)``."""
+        (log_h,) = args
+        shape = np.broadcast_shapes(np.shape(log_h), *map(np.shape, kwargs.values()))
+        log_s = -np.exp(log_h)
+        low, high = self.support(**kwargs)
+        # A NaN is taken for an overflow, which lies to the right.
+        return first_true(lambda t: ~(self.log_survival(t, **kwargs) > log_s), low, high, shape)
+
+    def log_time_at(self, *args: Any, **kwargs: Any) -> Operand:
+        """Return the logarithm of `time_at`. A closed form keeps it finite where the time overflows."""
+        return math.log(self.time_at(*args, **kwargs))
+
+    def log_mean(self, *args: Any, **kwargs: Any) -> Array:
+        """Return the log of the mean life, ``inf`` if there is none. Called as ``log_mean(**parameters)``."""
+        columns = np.broadcast_arrays(*kwargs.values())
+        flat = np.reshape(columns, (len(columns), -1))
+        blocks = np.array_split(flat, 1 + flat.shape[1] // 2048, axis=1)
+        means = [self._log_means(dict(zip(kwargs, block, strict=True))) for block in blocks]
+        return np.concatenate(means).reshape(columns[0].shape)
+
+    def mean(self, *args: Any, **kwargs: Any) -> Array:
+        """Return the mean life. Only a family whose lifetimes can be negative needs to override it."""
+        return np.exp(self.log_mean(**kwargs))
+
+    def _log_means(self, params: Params) -> Array:
+        log_h = np.sinh(_MEAN_NODES)[:, None]
+        log_time = self.log_time_at(log_h, **params)
+        terms = log_time + log_h - np.exp(log_h) + np.log(np.cosh(_MEAN_NODES) * _MEAN_STEP)[:, None]
+        known = log_time < 700  # beyond it a time may be an overflow
+        known |= np.isfinite(log_time) & (log_time > 710)
+        total = logsumexp(np.where(known, terms, -np.inf), axis=0)
+        last = np.maximum(known.sum(axis=0) - 1, 1)[None]
+        end, before = (np.take_along_axis(terms, last - back, axis=0)[0] for back in (0, 1))
+        return np.where(end < total - 25, total, np.where(end >= before, np.inf, np.nan))
+
+    def start(self, times: Array, failed: Array, exposed: Array) -> Params | None:
+        """Return starting values for a search, or None to have them found.
+
+        Parameters
+        ----------
+        times, failed, exposed : ndarray
+            A row per time and a column per sample: the units that failed then, and those plus the ones withdrawn.
+        """
+        return None
+
+    def default_priors(self, typical_time: Operand) -> dict[str, Prior]:
+        """Return priors to use in place of the derived defaults, for some or all of the parameters."""
+        return {}
+
+
+class ClosedForm(Family):
+    """A family given by `log_hazards` and `log_time_at`, which keep every digit in both tails."""
+
+    def log_survival(self, t: Operand, *args: Operand, **params: Operand) -> Operand:
+        return -math.exp(self.log_hazards(t, *args, **params)[0])
+
+    def time_at(self, log_h: Operand, *args: Operand, **params: Operand) -> Operand:
+        return math.exp(self.log_time_at(log_h, *args, **params))
+
+
+def hazards_anywhere(family: Family, t: Operand, params: Params) -> tuple[Operand, Operand]:
+    """Return ``log H`` and the log hazard at times that may lie outside the support."""
+    low, high = family.support(**params)
+    before, after = t <= low, t >= high
+    outside = before | after
+    if not math._is_tensor(outside) and not np.any(outside):
+        return family.log_hazards(t, **params)
+    inside = math.where(high < np.inf, (low + math.minimum(high, 1e300)) / 2, low + 1.0)
+    log_h, log_hazard = family.log_hazards(math.where(outside, inside, t), **params)
+    return math.where(before, -np.inf, math.where(after, np.inf, log_h)), math.where(outside, -np.inf, log_hazard)

@@ -1,0 +1,67 @@
+"""The built-in families by name."""
+
+from typing import TypeAlias
+
+from bayescens._checks import as_choice
+from bayescens.errors import DataError
+from bayescens.families import (
+    burr_x,
+    burr_xii,
+    exponential,
+    gamma,
+    generalized_exponential,
+    gompertz,
+    inverse_weibull,
+    kumaraswamy,
+    kumaraswamy_exponential,
+    loglogistic,
+    lognormal,
+    lomax,
+    reduced_kies,
+    weibull,
+)
+from bayescens.families.base import Family
+from bayescens.families.validation import validate
+
+FamilyLike: TypeAlias = str | type[Family] | Family
+
+BUILT_IN: dict[str, Family] = {
+    kind.name: kind()
+    for kind in (
+        reduced_kies.ReducedKies,
+        reduced_kies.ReducedKies2P,
+        burr_x.BurrX,
+        burr_x.BurrX2P,
+        kumaraswamy.Kumaraswamy,
+        kumaraswamy_exponential.KumaraswamyExponential,
+        kumaraswamy_exponential.KumaraswamyExponential3P,
+        exponential.Exponential,
+        weibull.Weibull,
+        loglogistic.LogLogistic,
+        inverse_weibull.InverseWeibull,
+        lognormal.LogNormal,
+        gamma.Gamma,
+        gompertz.Gompertz,
+        lomax.Lomax,
+        burr_xii.BurrXII,
+        generalized_exponential.GeneralizedExponential,
+    )
+}
+
+
+def is_built_in(family: Family) -> bool:
+    """Tell whether a family is one of ours, and not a user's, whatever its name."""
+    return BUILT_IN.get(family.name) == family
+
+
+def resolve(family: FamilyLike) -> Family:
+    """Return the family that a name or a class stands for, checked."""
+    if isinstance(family, str):
+        return BUILT_IN[as_choice("family", family, BUILT_IN)]
+    if isinstance(family, type) and issubclass(family, Family):
+        family = family()
+    if not isinstance(family, Family):
+        raise DataError(f"a family is a name, such as 'weibull', or a subclass of bayescens.Family, not {family!r}.")
+    if not is_built_in(family):
+        validate(family)
+    return family

@@ -1,0 +1,290 @@
+"""The censored log-likelihood, for a batch of samples and of parameter values at once, and its mode.
+
+The batch of samples is always the last axis. A parameter array may have any axes before it.
+"""
+
+import copy
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Self
+
+import numpy as np
+
+from bayescens import math
+from bayescens._newton import Peak, maximize
+from bayescens._rows import Rows
+from bayescens._scales import Range, take
+from bayescens._support import ranges
+from bayescens._tails import log_between
+from bayescens._types import Array, Operand, Params
+from bayescens.errors import DataError
+from bayescens.families import Family
+from bayescens.families.base import hazards_anywhere
+from bayescens.families.traits import traits
+from bayescens.priors import Gamma, Prior
+
+_BLOCK = 2**15  # elements evaluated at a time, which keeps temporaries in the processor's cache
+_FARTHEST = 705.0  # a positive parameter whose logarithm is beyond this cannot be represented
+
+
+def weighted(counts: Operand, terms: Operand) -> Operand:
+    """Multiply terms by counts, so that an unused row gives 0 even where its term is not finite."""
+    return counts * math.where(counts > 0, terms, 0.0)
+
+
+def log_interval(family: Family, lower: Operand, upper: Operand, params: Params) -> Operand:
+    """Return the log probability of failing between two times."""
+    start, end = (hazards_anywhere(family, t, params)[0] for t in (lower, upper))
+    return math.where(end > start, log_between(start, end), -np.inf)
+
+
+@np.errstate(all="ignore")
+def unit_terms(family: Family, lower: Array, upper: Array, params: Params) -> Array:
+    """Return the log-likelihood of one unit of each record, the records along a new last axis."""
+    params = {name: np.asarray(value)[..., None] for name, value in params.items()}
+    log_h, log_hazard = hazards_anywhere(family, lower, params)
+    terms = np.where(lower == upper, log_hazard, 0.0) - np.exp(log_h)
+    terms = np.array(np.broadcast_to(terms, np.broadcast_shapes(lower.shape, *(x.shape for x in params.values()))))
+    between = (lower < upper) & (upper < np.inf)
+    if between.any():
+        terms[..., between] = log_interval(family, lower[between], upper[between], params)
+    return terms
+
+
+def _hazards(family: Family, times: Array, params: Params) -> tuple[Array, Array]:
+    if traits(family).fixed_support and family.support(**params)[0] <= 0:
+        return family.log_hazards(times, **params)
+    return hazards_anywhere(family, times, params)
+
+
+def _total(counts: Array, terms: Array) -> Array:
+    """Sum weighted terms over the rows, which are the first axis."""
+    total = np.einsum("i...,i...->...", counts, terms)
+    return total if np.isfinite(total).all() else weighted(counts, terms).sum(axis=0)
+
+
+def _in_blocks(sums: Callable[[Rows, Params], Array], rows: Rows, params: Params) -> Array:
+    """Apply a sum over rows in pieces of bounded size. It sees rows as (row, 1, batch) and values as (point, batch)."""
+    shape = np.broadcast_shapes((rows.size,), *map(np.shape, params.values()))
+    flat = {name: np.broadcast_to(value, shape).reshape(-1, shape[-1]) for name, value in params.items()}
+    points = int(np.prod(shape[:-1]))
+    height = len(rows.times) + 2 * len(rows.counts)
+    across = min(shape[-1], max(1, _BLOCK // height))
+    down = max(1, _BLOCK // (height * across))
+    columns = []
+    for left in range(0, shape[-1], across):
+        some = slice(left, left + across)
+        part = rows if across == shape[-1] else rows.take(some)
+        blocks = ({name: x[top : top + down, some] for name, x in flat.items()} for top in range(0, points, down))
+        columns.append(np.concatenate([sums(part, block) for block in blocks], axis=-2))
+    result = np.concatenate(columns, axis=-1)
+    return result.reshape(*result.shape[:-2], *shape)
+
+
+@np.errstate(all="ignore")
+def log_likelihood(family: Family, rows: Rows, params: Params) -> Array:
+    """Return the sum of the log f and log S terms, with no constant and no removal factor."""
+
+    def sums(rows: Rows, params: Params) -> Array:
+        log_h, log_hazard = _hazards(family, rows.times[:, None], params)
+        hazard = _total(rows.exposed[:, None], np.exp(log_h))
+        total = np.where(hazard == np.inf, -np.inf, _total(rows.failed[:, None], log_hazard) - hazard)
+        if len(rows.counts):
+            total = total + _total(
+                rows.counts[:, None], log_interval(family, rows.lower[:, None], rows.upper[:, None], params)
+            )
+        return total
+
+    return _in_blocks(sums, rows, params)
+
+
+@np.errstate(all="ignore")
+def multiplier_terms(family: Family, rows: Rows, params: Params) -> Array:
+    """Return A and log T, where ``log L = failures * log(b) + A - b * T`` in the hazard multiplier b."""
+
+    def sums(rows: Rows, params: Params) -> Array:
+        log_h, log_hazard = _hazards(family, rows.times[:, None], params)
+        exposed = rows.exposed[:, None]
+        log_h = log_h if exposed.all() else np.where(exposed > 0, log_h, -np.inf)
+        top = np.clip(log_h.max(axis=0), -1e308, 1e308)
+        log_exposure = top + np.log(_total(exposed, np.exp(log_h - top)))
+        return np.stack(np.broadcast_arrays(_total(rows.failed[:, None], log_hazard), log_exposure))
+
+    return _in_blocks(sums, rows, {**params, str(family.hazard_multiplier): 1.0})
+
+
+class Surface:
+    """A log density over free numbers, one for each name, for a batch of samples.
+
+    Call it on an array of shape (names, ..., batch). It gives NaN where floating point cannot reach.
+    """
+
+    names: tuple[str, ...]
+    scales: dict[str, Range]
+    priors: dict[str, Prior]
+    size: int
+    multiplier: str | None = None  # a parameter that has been integrated or maximised out
+
+    def __call__(self, free: Array) -> Array:
+        raise NotImplementedError
+
+    def start(self) -> Array:
+        """Return a point to climb from, with shape (names, batch)."""
+        return np.zeros((len(self.names), self.size))
+
+    def take(self, index: Array) -> Self:
+        """Return the surface of some samples of the batch. A batch of one stands for any number of copies."""
+        if self.size == 1:
+            return self
+        part = copy.copy(self)
+        part.size = len(index)
+        part.scales = {name: scale.take(index) for name, scale in self.scales.items()}
+        part.priors = {name: prior._take(index) for name, prior in self.priors.items()}
+        part._take_data(index)
+        return part
+
+    def _take_data(self, index: Array) -> None:
+        raise NotImplementedError
+
+    @np.errstate(over="ignore")
+    def params(self, free: Array) -> dict[str, Array]:
+        """Return the parameter values that free numbers stand for."""
+        return {name: self.scales[name].value(z) for name, z in zip(self.names, free, strict=True)}
+
+    def log_prior(self, free: Array) -> Operand:
+        """Return the log prior density of the free numbers, up to a constant; 0 if there are no priors."""
+        total: Operand = 0.0
+        for name, z in zip(self.names, free, strict=True):
+            scale = self.scales[name]
+            if self.priors:
+                total = total + self.priors[name]._log_kernel(z, scale) + scale.log_slope(z)
+            if any(scale.bounded):
+                total = np.where(np.abs(z) > _FARTHEST, np.nan, total)
+        return total
+
+    def mode(self, start: Array | None = None, frame: Array | None = None, tolerance: float = 1e-6) -> Peak:
+        """Find the peak for each sample."""
+        start = self.start() if start is None else start
+        return maximize(lambda free, index: self.take(index)(free), start, frame, tolerance)
+
+
+def _narrowed(name: str, scale: Range, prior: Prior) -> Range:
+    low, high = prior._bounds()
+    narrowed = Range(np.maximum(scale.low, low), np.minimum(scale.high, high), scale.unit)
+    if np.size(narrowed.low) == np.size(narrowed.high) == 1 and np.any(narrowed.low >= narrowed.high):
+        allowed = ", ".join(f"{np.asarray(end).item():.6g}" for end in (scale.low, scale.high))
+        raise DataError(f"the prior {prior} of {name} has no mass in ({allowed}), where {name} must lie. Widen it.")
+    return narrowed
+
+
+class LifetimeSurface(Surface):
+    """The log-likelihood of the lifetime parameters or, given priors, the log posterior density of their free numbers.
+
+    With ``collapse``, a hazard multiplier is taken out wherever that is exact: maximised out of a likelihood, and
+    integrated out of a posterior under its gamma prior. `conditional` gives it back.
+    """
+
+    def __init__(
+        self, family: Family, rows: Rows, priors: Mapping[str, Prior] | None = None, collapse: bool = True
+    ) -> None:
+        self.family, self.rows, self.size = family, rows, rows.size
+        self.priors = {name: priors[name] for name in family.parameters} if priors else {}
+        self.scales = ranges(family, rows)
+        self.scales |= {name: _narrowed(name, self.scales[name], prior) for name, prior in self.priors.items()}
+        name, found = family.hazard_multiplier, traits(family)
+        if collapse and name and not len(rows.counts) and (not priors or isinstance(priors[name], Gamma)):
+            self.multiplier = name
+
+        def rank(name: str) -> tuple[bool, ...]:
+            # Given those before it, each parameter's conditional distribution is as near to one peak as can be.
+            moves = any(name in movers for movers in found.movers)
+            return not moves, name == found.multiplier, name in found.powers or name in found.log_times
+
+        self.names = tuple(sorted((name for name in family.parameters if name != self.multiplier), key=rank))
+
+    def _take_data(self, index: Array) -> None:
+        self.rows = self.rows.take(index)
+
+    @np.errstate(all="ignore")
+    def __call__(self, free: Array) -> Array:
+        if self.multiplier is None:
+            return log_likelihood(self.family, self.rows, self.params(free)) + self.log_prior(free)
+        return self.conditional(free)[0]
+
+    @np.errstate(all="ignore")
+    def conditional(self, free: Array) -> tuple[Array, Array, Array]:
+        """Return the surface, and the shape and log rate of the multiplier's gamma distribution given the others.
+
+        Without priors, the shape over the rate is the multiplier's maximum-likelihood value.
+        """
+        terms, log_rate = multiplier_terms(self.family, self.rows, self.params(free))
+        shape = self.rows.failures
+        prior = self.priors.get(str(self.multiplier))
+        if isinstance(prior, Gamma):
+            shape, log_rate = shape + prior.shape, np.logaddexp(log_rate, np.log(prior.rate))
+            constant = math.gammaln(shape)
+        else:
+            constant = shape * (np.log(shape) - 1)
+        value = terms + constant - shape * log_rate + self.log_prior(free)
+        size = np.broadcast_shapes(free.shape[1:], value.shape)
+        return np.broadcast_to(value, size), shape, np.broadcast_to(log_rate, size)
+
+    def uncollapsed(self) -> "LifetimeSurface":
+        """Return the surface over all the lifetime parameters. The multiplier, if it was out, comes last."""
+        whole = copy.copy(self)
+        whole.names, whole.multiplier = self.names + ((self.multiplier,) if self.multiplier else ()), None
+        return whole
+
+    @np.errstate(all="ignore")
+    def start(self) -> Array:
+        """Return the best of a coarse grid around the values that the unit of time suggests."""
+        if not self.names:
+            return super().start()
+        anchor = np.array([np.broadcast_to(self._anchor(name), self.size) for name in self.names])
+        given = (
+            None if len(self.rows.counts) else self.family.start(self.rows.times, self.rows.failed, self.rows.exposed)
+        )
+        if given is not None:
+            own = np.array([np.broadcast_to(self.scales[name].free(given[name]), self.size) for name in self.names])
+            if not self.priors and np.isfinite(own).all():
+                return own
+            anchor = np.where(np.isfinite(own).all(axis=0), own, anchor)
+        steps = (0, 1.5, -1.5, 4, -4) if len(self.names) < 3 else (0, 2, -2)
+        offsets = np.array(list(itertools.islice(itertools.product(steps, repeat=len(self.names)), 3**7))).T
+        best, pending = anchor.copy(), np.arange(self.size)
+        for spread in (1, 4, 16, 64):
+            trials = anchor[:, None, pending] + spread * offsets[..., None]
+            heights = np.nan_to_num(self.take(pending)(trials), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+            best[:, pending] = trials[:, heights.argmax(axis=0), np.arange(len(pending))]
+            pending = pending[heights.max(axis=0) == -np.inf]
+            if not pending.size:
+                break
+        return best
+
+    def _anchor(self, name: str) -> Array:
+        found, time = traits(self.family), self.rows.typical_time
+        natural = np.log(time) if name in found.log_times else time ** found.powers.get(name, 0)
+        scale = self.scales[name]
+        if name in found.log_times or name in found.powers:
+            free = scale.free(natural)
+            return np.where(np.isfinite(free), free, 0.0 if all(scale.bounded) else np.log(np.abs(natural)))
+        return np.zeros(1)
+
+
+class RemovalSurface(Surface):
+    """The log-likelihood of the removal probability or, given a prior, the log posterior density of its free number."""
+
+    names = ("p",)
+
+    def __init__(self, rows: Rows, priors: Mapping[str, Prior] | None = None) -> None:
+        self.removed, self.spared, self.size = rows.removed, rows.spared, rows.size
+        self.priors = {"p": priors["p"]} if priors else {}
+        self.scales = {"p": _narrowed("p", Range(0.0, 1.0), priors["p"]) if priors else Range(0.0, 1.0)}
+
+    def _take_data(self, index: Array) -> None:
+        self.removed, self.spared = take(self.removed, index), take(self.spared, index)
+
+    @np.errstate(all="ignore")
+    def __call__(self, free: Array) -> Array:
+        scale, z = self.scales["p"], free[0]
+        return self.removed * scale.log_value(z) + self.spared * scale.log_complement(z) + self.log_prior(free)

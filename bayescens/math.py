@@ -1,0 +1,147 @@
+"""Functions for writing a family once: each takes numbers, NumPy arrays or PyTensor tensors."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayescens._types import Operand
+
+__all__ = [
+    "abs",
+    "arctan",
+    "cos",
+    "erfc",
+    "exp",
+    "expm1",
+    "gammaln",
+    "log",
+    "log1mexp",
+    "log1p",
+    "log1pexp",
+    "log_ndtr",
+    "logaddexp",
+    "maximum",
+    "minimum",
+    "sin",
+    "sqrt",
+    "tanh",
+    "where",
+]
+
+_LOG_HALF = float(np.log(0.5))
+_ROOT_HALF = float(np.sqrt(0.5))
+
+
+def _is_tensor(*operands: Operand) -> bool:
+    return any(hasattr(x, "owner") for x in operands)
+
+
+def _library(*operands: Operand, default: Any = np) -> Any:
+    if not _is_tensor(*operands):
+        return default
+    import pytensor.tensor
+
+    return pytensor.tensor
+
+
+def exp(x: Operand) -> Operand:
+    """Return ``e**x``."""
+    return _library(x).exp(x)
+
+
+def expm1(x: Operand) -> Operand:
+    """Return ``e**x - 1``, accurate near zero."""
+    return _library(x).expm1(x)
+
+
+def log(x: Operand) -> Operand:
+    """Return the natural logarithm."""
+    return _library(x).log(x)
+
+
+def log1p(x: Operand) -> Operand:
+    """Return ``log(1 + x)``, accurate near zero."""
+    return _library(x).log1p(x)
+
+
+def sqrt(x: Operand) -> Operand:
+    """Return the square root."""
+    return _library(x).sqrt(x)
+
+
+def abs(x: Operand) -> Operand:
+    """Return the absolute value."""
+    return _library(x).abs(x)
+
+
+def sin(x: Operand) -> Operand:
+    """Return the sine."""
+    return _library(x).sin(x)
+
+
+def cos(x: Operand) -> Operand:
+    """Return the cosine."""
+    return _library(x).cos(x)
+
+
+def arctan(x: Operand) -> Operand:
+    """Return the inverse tangent."""
+    return _library(x).arctan(x)
+
+
+def tanh(x: Operand) -> Operand:
+    """Return the hyperbolic tangent."""
+    return _library(x).tanh(x)
+
+
+def erfc(x: Operand) -> Operand:
+    """Return the complementary error function."""
+    return _library(x, default=special).erfc(x)
+
+
+def gammaln(x: Operand) -> Operand:
+    """Return the logarithm of the gamma function."""
+    return _library(x, default=special).gammaln(x)
+
+
+def where(condition: Operand, if_true: Operand, if_false: Operand) -> Operand:
+    """Choose between two values, element by element."""
+    return _library(condition, if_true, if_false).where(condition, if_true, if_false)
+
+
+def minimum(x: Operand, y: Operand) -> Operand:
+    """Return the smaller of two values, element by element."""
+    # Not PyTensor's own minimum, whose gradient at a tie differs between versions.
+    return where(x > y, y, x) if _is_tensor(x, y) else np.minimum(x, y)
+
+
+def maximum(x: Operand, y: Operand) -> Operand:
+    """Return the larger of two values, element by element."""
+    return where(x < y, y, x) if _is_tensor(x, y) else np.maximum(x, y)
+
+
+def logaddexp(x: Operand, y: Operand) -> Operand:
+    """Return ``log(e**x + e**y)`` without overflow."""
+    return _library(x, y).logaddexp(x, y)
+
+
+def log1pexp(x: Operand) -> Operand:
+    """Return ``log(1 + e**x)`` without overflow."""
+    return _library(x).softplus(x) if _is_tensor(x) else np.logaddexp(0.0, x)
+
+
+def log1mexp(x: Operand) -> Operand:
+    """Return ``log(1 - e**x)`` for ``x <= 0``, accurate at both ends."""
+    if _is_tensor(x):
+        return _library(x).log1mexp(x)
+    with np.errstate(divide="ignore"):
+        return np.where(x > _LOG_HALF, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def log_ndtr(x: Operand) -> Operand:
+    """Return the logarithm of the standard normal distribution function, accurate in both tails."""
+    if not _is_tensor(x):
+        return special.log_ndtr(x)
+    below, above = minimum(x, -1.0) * _ROOT_HALF, maximum(x, -1.0) * _ROOT_HALF
+    return where(x < -1.0, log(_library(x).erfcx(-below) / 2) - below**2, log1p(-erfc(above) / 2))

@@ -1,0 +1,191 @@
+"""Prior distributions for the parameters of a family and for the removal probability ``p``."""
+
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayescens._checks import as_number
+from bayescens._scales import Range, take
+from bayescens._types import Array, Operand
+from bayescens.errors import DataError
+
+__all__ = ["Beta", "Gamma", "LogNormal", "Normal", "Prior", "Uniform"]
+
+
+@dataclass(frozen=True, repr=False)
+class Prior:
+    """The base class of the priors. A prior is cut off where its parameter's own range ends."""
+
+    _support: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    _positive: ClassVar[tuple[str, ...]] = ()
+    _not_negative: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for name, value in self._values().items():
+            low = 0.0 if name in self._positive + self._not_negative else -np.inf
+            label = f"{name} of a {type(self).__name__} prior"
+            object.__setattr__(self, name, as_number(label, value, low, closed=name in self._not_negative))
+
+    def __repr__(self) -> str:
+        shown = (f"{x:.6g}" if np.ndim(x) == 0 else "..." for x in self._values().values())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    @property
+    def proper(self) -> bool:
+        """Whether the prior integrates to one."""
+        return all(np.all(getattr(self, name) > 0) for name in self._not_negative)
+
+    def _values(self) -> dict[str, Operand]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def _batch(cls, *values: Operand) -> Self:
+        """Make a prior whose values may differ between the samples of a batch, unchecked."""
+        prior = object.__new__(cls)
+        for field, value in zip(fields(cls), values, strict=True):
+            object.__setattr__(prior, field.name, np.asarray(value).item() if np.size(value) == 1 else value)
+        return prior
+
+    def _take(self, index: Array) -> Self:
+        return self._batch(*(take(value, index) for value in self._values().values()))
+
+    def _bounds(self) -> tuple[Operand, Operand]:
+        return self._support
+
+    def _log_kernel(self, free: Array, scale: Range) -> Operand:
+        """Return the log density, up to a constant, at the value whose free number on ``scale`` is given."""
+        raise NotImplementedError
+
+    def _frozen(self) -> Any:
+        """Return the same distribution from ``scipy.stats``."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(Prior):
+    """The gamma prior, with density proportional to ``x**(shape - 1) * exp(-rate * x)``.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Not negative. The mean is ``shape / rate``. A zero makes the prior improper: ``Gamma(0, 0)`` is ``1 / x``.
+    """
+
+    shape: float
+    rate: float
+    _support = (0.0, np.inf)
+    _not_negative = ("shape", "rate")
+
+    def _log_kernel(self, free: Array, scale: Range) -> Operand:
+        return (self.shape - 1) * scale.log_value(free) - self.rate * scale.value(free)
+
+    def _frozen(self) -> Any:
+        return _stats().gamma(self.shape, scale=1 / self.rate)
+
+
+@dataclass(frozen=True, repr=False)
+class Beta(Prior):
+    """The beta prior, with density proportional to ``x**(a - 1) * (1 - x)**(b - 1)``.
+
+    Parameters
+    ----------
+    a, b : float
+        Not negative. The mean is ``a / (a + b)``. A zero makes the prior improper.
+    """
+
+    a: float
+    b: float
+    _support = (0.0, 1.0)
+    _not_negative = ("a", "b")
+
+    def _log_kernel(self, free: Array, scale: Range) -> Operand:
+        return (self.a - 1) * scale.log_value(free) + (self.b - 1) * scale.log_complement(free)
+
+    def _frozen(self) -> Any:
+        return _stats().beta(self.a, self.b)
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Prior):
+    """The uniform prior.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends, finite and in that order.
+    """
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.low >= self.high:
+            raise DataError(f"low of a Uniform prior must be below high, but they are {self.low:g} and {self.high:g}.")
+
+    def _bounds(self) -> tuple[Operand, Operand]:
+        return self.low, self.high
+
+    def _log_kernel(self, free: Array, scale: Range) -> Operand:
+        return 0.0
+
+    def _frozen(self) -> Any:
+        return _stats().uniform(self.low, self.high - self.low)
+
+
+@dataclass(frozen=True, repr=False)
+class Normal(Prior):
+    """The normal prior.
+
+    Parameters
+    ----------
+    mu : float
+        The mean.
+    sigma : float
+        The standard deviation, positive.
+    """
+
+    mu: float
+    sigma: float
+    _positive = ("sigma",)
+
+    def _log_kernel(self, free: Array, scale: Range) -> Operand:
+        return -0.5 * ((scale.value(free) - self.mu) / self.sigma) ** 2
+
+    def _frozen(self) -> Any:
+        return _stats().norm(self.mu, self.sigma)
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(Prior):
+    """The prior under which the parameter's logarithm is normal.
+
+    Parameters
+    ----------
+    mu : float
+        The mean of the logarithm, so that the median is ``exp(mu)``.
+    sigma : float
+        The standard deviation of the logarithm, positive.
+    """
+
+    mu: float
+    sigma: float
+    _support = (0.0, np.inf)
+    _positive = ("sigma",)
+
+    def _log_kernel(self, free: Array, scale: Range) -> Operand:
+        log_value = scale.log_value(free)
+        return -0.5 * ((log_value - self.mu) / self.sigma) ** 2 - log_value
+
+    def _frozen(self) -> Any:
+        return _stats().lognorm(self.sigma, scale=np.exp(self.mu))
+
+
+KINDS: dict[str, type[Prior]] = {kind.__name__.lower(): kind for kind in (Gamma, Beta, Uniform, Normal, LogNormal)}
+
+
+def _stats() -> Any:
+    from scipy import stats  # slow to import, and no fit needs it
+
+    return stats
