@@ -1,0 +1,91 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+import importlib
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayescens._types import Array
+
+_WITHOUT_DRAWS = ("observed_data", "constant_data")
+_FEWEST_DRAWS = 4  # per chain, below which ArviZ logs a complaint
+_TAILS = (0.05, 0.95)  # of the tail ESS, as in Vehtari et al. (2021); ArviZ 1 has another default
+
+
+@cache
+def load(name: str) -> ModuleType:
+    """Import a module that may bring in ArviZ, without ArviZ 0.23's daily notice about its next version."""
+    # Not catch_warnings, which would also undo the filters that the imported libraries install.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+    return importlib.import_module(name)
+
+
+@cache
+def uses_datatree() -> bool:
+    """Tell whether results are ``xarray.DataTree`` objects, as from ArviZ 1, and not ``InferenceData``."""
+    return not version("arviz").startswith("0.")
+
+
+def make_idata(
+    groups: Mapping[str, Mapping[str, Array]], dims: Mapping[str, list[str]], attrs: Mapping[str, Any]
+) -> Any:
+    """Return what ``pm.sample`` would: an ``InferenceData`` or a ``DataTree``.
+
+    Arrays lead with the chain and draw axes, except in ``observed_data`` and ``constant_data``. ``dims`` names the
+    other axes of a variable. ``attrs`` go on the whole and on the posterior group. Empty groups are left out.
+    """
+    xarray = load("xarray")
+    datasets = {}
+    for group, arrays in groups.items():
+        leading = [] if group in _WITHOUT_DRAWS else ["chain", "draw"]
+        variables = {}
+        for name, values in arrays.items():
+            unnamed = [f"{name}_dim_{i}" for i in range(np.ndim(values) - len(leading))]
+            variables[name] = ([*leading, *dims.get(name, unnamed)], values)
+        coords = {
+            axis: np.arange(length)
+            for axes, values in variables.values()
+            for axis, length in zip(axes, np.shape(values), strict=True)
+        }
+        if variables:
+            datasets[group] = xarray.Dataset(variables, coords, dict(attrs) if group == "posterior" else None)
+    if not uses_datatree():
+        return load("arviz").InferenceData(attrs=dict(attrs), **datasets)
+    tree = xarray.DataTree.from_dict(datasets)
+    tree.attrs = dict(attrs)
+    return tree
+
+
+def hdi(draws: Array, level: float) -> tuple[float, float]:
+    """Return ArviZ's shortest interval that holds a share ``level`` of the draws."""
+    draws = np.asarray(draws, dtype=float).ravel()
+    with np.errstate(all="ignore"):
+        if uses_datatree():
+            low, high = load("arviz_stats.base").array_stats.hdi(draws, level)
+        else:
+            low, high = load("arviz").hdi(draws, hdi_prob=level)
+    return float(low), float(high)
+
+
+def diagnose(draws: Array) -> tuple[float, float, float, float]:
+    """Return R-hat, bulk ESS, tail ESS and the Monte Carlo error of the mean, for draws of shape (chain, draw).
+
+    What is undefined is NaN: R-hat for one chain, and all four for very few draws or draws that never move.
+    """
+    draws = np.asarray(draws, dtype=float)
+    if draws.shape[1] < _FEWEST_DRAWS or not draws.min() < draws.max():
+        return np.nan, np.nan, np.nan, np.nan
+    # The array interface spares the import of ArviZ 1's plotting packages.
+    stats = load("arviz_stats.base").array_stats if uses_datatree() else load("arviz")
+    with np.errstate(all="ignore"):
+        size = np.abs(draws).max()
+        r_hat = stats.rhat(draws) if len(draws) > 1 else np.nan
+        bulk, tail = stats.ess(draws, method="bulk"), stats.ess(draws, method="tail", prob=_TAILS)
+        # ArviZ takes draws within 1e-15 of each other for constant, and squares large ones, so their unit is removed.
+        error = stats.mcse(draws / size, method="mean") * size if size < np.inf else np.nan
+    return float(r_hat), float(bulk), float(tail), float(np.asarray(error).item())
