@@ -5,7 +5,7 @@ from scipy import special
 
 from bayescens._tails import LOG_HUGE, NEGLIGIBLE, log_cdf
 from bayescens._types import Array, Operand
-from bayescens.math import _is_tensor, _library, exp, log, log_ndtr, maximum, minimum, where
+from bayescens.math import _erfcx, _is_tensor, _library, exp, log, log_ndtr, maximum, minimum, where
 
 _LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
 _LOG_HALF = float(np.log(0.5))
@@ -18,7 +18,7 @@ def normal_hazards(z: Operand) -> tuple[Operand, Operand]:
     log_s = log_ndtr(-maximum(z, -9.0))
     log_h = where(far_left, log_ndtr(minimum(z, -9.0)), log(-log_s))
     # On the right, log f - log S cancels; the scaled error function is Mills's ratio itself.
-    mills = _library(z, default=special).erfcx(maximum(z, 0.0) * np.sqrt(0.5)) * np.sqrt(np.pi / 2)
+    mills = _erfcx(maximum(z, 0.0) * np.sqrt(0.5)) * np.sqrt(np.pi / 2)
     return log_h, where(z < 0.0, -(z**2) / 2 - _LOG_ROOT_TAU - log_s, -log(mills))
 
 

@@ -45,6 +45,23 @@ def _library(*operands: Operand, default: Any = np) -> Any:
     return pytensor.tensor
 
 
+def _double(x: Operand) -> Operand:
+    """Widen a tensor: PyTensor stores a choice between 2.0 and 3.0 in 32 bits, and would go on in 32 bits."""
+    return x.astype("float64") if hasattr(x, "owner") else x
+
+
+def _erfcx(x: Operand) -> Operand:
+    """Return ``e**(x**2) erfc(x)`` for ``x >= 0``."""
+    if not _is_tensor(x):
+        return special.erfcx(x)
+    # PyTensor's own erfcx keeps Numba from caching a model, and its gradient cancels for large x.
+    near, far = minimum(x, 12.0), maximum(x, 12.0)
+    ratio, series = 0.5 / far / far, 1.0
+    for k in range(17, 0, -2):
+        series = 1 - k * ratio * series
+    return where(x < 12.0, exp(near**2) * erfc(near), series / far / np.sqrt(np.pi))
+
+
 def exp(x: Operand) -> Operand:
     """Return ``e**x``."""
     return _library(x).exp(x)
@@ -107,7 +124,8 @@ def gammaln(x: Operand) -> Operand:
 
 def where(condition: Operand, if_true: Operand, if_false: Operand) -> Operand:
     """Choose between two values, element by element."""
-    return _library(condition, if_true, if_false).where(condition, if_true, if_false)
+    chosen = _library(condition, if_true, if_false).where(condition, if_true, if_false)
+    return chosen if chosen.dtype == "bool" else _double(chosen)
 
 
 def minimum(x: Operand, y: Operand) -> Operand:
@@ -144,4 +162,4 @@ def log_ndtr(x: Operand) -> Operand:
     if not _is_tensor(x):
         return special.log_ndtr(x)
     below, above = minimum(x, -1.0) * _ROOT_HALF, maximum(x, -1.0) * _ROOT_HALF
-    return where(x < -1.0, log(_library(x).erfcx(-below) / 2) - below**2, log1p(-erfc(above) / 2))
+    return where(x < -1.0, log(_erfcx(-below) / 2) - below**2, log1p(-erfc(above) / 2))

@@ -77,7 +77,12 @@ class Family:
 
             t = pt.broadcast_arrays(pt.as_tensor(t).astype("float64"), *map(pt.as_tensor, kwargs.values()))[0].copy()
             log_s = self.log_survival(t, **kwargs)
-            return pt.log(-log_s), math.log(pt.grad(-log_s.sum(), t))
+            # Where H or the hazard underflows to 0, a bare logarithm would put NaN into every gradient.
+            log_h, log_hazard = (
+                pt.where(pt.eq(x, 0), -np.inf, pt.log(pt.where(pt.eq(x, 0), 1.0, x)))
+                for x in (-log_s, pt.grad(-log_s.sum(), t))
+            )
+            return log_h, log_hazard
 
         def reach() -> Array:
             low, high = self.support(**kwargs)
@@ -155,6 +160,6 @@ def hazards_anywhere(family: Family, t: Operand, params: Params) -> tuple[Operan
     outside = before | after
     if not math._is_tensor(outside) and not np.any(outside):
         return family.log_hazards(t, **params)
-    inside = math.where(high < np.inf, (low + math.minimum(high, 1e300)) / 2, low + 1.0)
+    inside = math.where(high < np.inf, (low + math.minimum(high, np.array(1e300))) / 2, low + 1.0)
     log_h, log_hazard = family.log_hazards(math.where(outside, inside, t), **params)
     return math.where(before, -np.inf, math.where(after, np.inf, log_h)), math.where(outside, -np.inf, log_hazard)
