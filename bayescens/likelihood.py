@@ -162,6 +162,15 @@ class Surface:
                 total = np.where(np.abs(z) > _FARTHEST, np.nan, total)
         return total
 
+    def conditional(self, free: Array) -> tuple[Array, Array, Array]:
+        raise NotImplementedError
+
+    def uncollapsed(self) -> Self:
+        """Return the surface over all its parameters. The multiplier, if it was out, comes last."""
+        whole = copy.copy(self)
+        whole.names, whole.multiplier = self.names + ((self.multiplier,) if self.multiplier else ()), None
+        return whole
+
     def mode(self, start: Array | None = None, frame: Array | None = None, tolerance: float = 1e-6) -> Peak:
         """Find the peak for each sample."""
         start = self.start() if start is None else start
@@ -205,6 +214,16 @@ class LifetimeSurface(Surface):
     def _take_data(self, index: Array) -> None:
         self.rows = self.rows.take(index)
 
+    def log_prior(self, free: Array) -> Operand:
+        total = super().log_prior(free)
+        for name in set(itertools.chain(*traits(self.family).movers)):
+            # So close to its bound, rounding decides whether an observation is inside the support.
+            scale = self.scales[name]
+            value = scale.value(free[self.names.index(name)])
+            gap = np.minimum(value - scale.low, scale.high - value)
+            total = np.where(gap < 1e-14 * np.abs(value), np.nan, total)
+        return total
+
     @np.errstate(all="ignore")
     def __call__(self, free: Array) -> Array:
         if self.multiplier is None:
@@ -228,12 +247,6 @@ class LifetimeSurface(Surface):
         value = terms + constant - shape * log_rate + self.log_prior(free)
         size = np.broadcast_shapes(free.shape[1:], value.shape)
         return np.broadcast_to(value, size), shape, np.broadcast_to(log_rate, size)
-
-    def uncollapsed(self) -> "LifetimeSurface":
-        """Return the surface over all the lifetime parameters. The multiplier, if it was out, comes last."""
-        whole = copy.copy(self)
-        whole.names, whole.multiplier = self.names + ((self.multiplier,) if self.multiplier else ()), None
-        return whole
 
     @np.errstate(all="ignore")
     def start(self) -> Array:

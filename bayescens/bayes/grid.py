@@ -1,0 +1,248 @@
+"""A quadrature grid that follows a posterior, for a batch of samples at once.
+
+The grid is uniform in coordinates u. Each free number is ``centre + spread * stretch(u)``, with the centre and spread
+of its distribution given the ones before it, so the grid bends along curved ridges and widens in funnels. The stretch
+is linear near 0 and exponential beyond, so long tails cost few nodes. The weights are then smooth and decay fast in u,
+where the trapezoid rule converges geometrically. Comparing it with every second node estimates its error.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayescens._newton import Peak, maximize
+from bayescens._types import Array
+from bayescens.likelihood import Surface
+
+_BEND = 2.5  # where the stretch turns exponential
+_WIDEST = 2.0  # a flatter peak is a plateau, whose edges are about this sharp
+_FIRST_REACH, _LAST_REACH = 8, 20
+_MOST_NODES = 2_500_000
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How fine a grid is.
+
+    Attributes
+    ----------
+    steps : tuple of float
+        The step in u, for one, two, and three or more parameters.
+    depth : float
+        The grid ends where the weights have fallen by this much in the logarithm.
+    tolerance : float
+        The relative change, on dropping every second node, that passes. The error is about its square.
+    score_step : float
+        The spacing, in normal scores, at which a distribution function is tabulated.
+    rays : int
+        The directions in a plane along which tails are examined.
+    """
+
+    steps: tuple[float, float, float]
+    depth: float
+    tolerance: float
+    score_step: float
+    rays: int
+
+
+FINE = Accuracy((1 / 16, 1 / 6, 1 / 3), depth=30, tolerance=3e-4, score_step=0.25, rays=48)
+BATCH = Accuracy((1 / 3, 0.4, 0.5), depth=18, tolerance=1e-2, score_step=0.5, rays=8)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes and weights. Every array has an axis for each name, of length 1 where it is constant, then the batch.
+
+    Attributes
+    ----------
+    surface : Surface
+        The density, over all its parameters.
+    free : list of ndarray
+        The nodes.
+    log_weights : ndarray
+        Normalised, and minus infinity at the nodes that floating point cannot reach.
+    log_total : ndarray, shape (batch,)
+        The log of the surface's integral.
+    rim : ndarray of bool
+        The last nodes that can be reached.
+    step : float
+    """
+
+    surface: Surface
+    free: list[Array]
+    log_weights: Array
+    log_total: Array
+    rim: Array
+    step: float
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.exp(self.log_weights)
+
+    @cached_property
+    def params(self) -> dict[str, Array]:
+        return self.surface.params(self.free)
+
+    @cached_property
+    def lost(self) -> Array:
+        """Roughly, the share of the integral that lies beyond the rim."""
+        return self.on_rim(self.weights)
+
+    @cached_property
+    def error(self) -> Array:
+        """The relative change in the integral on dropping every second node."""
+        return roughness(self.weights)
+
+    def on_rim(self, weights: Array) -> Array:
+        """Return the density per unit of u that normalised weights have on the rim."""
+        return total(weights * self.rim) / self.step
+
+    def thinned(self) -> "Grid":
+        """Return the grid of every second node."""
+        second = (slice(None, None, 2),) * len(self.free)
+        return _normalised(self.surface, [z[second] for z in self.free], self._unscaled()[second], 2 * self.step)
+
+    def times(self, other: "Grid", surface: Surface) -> "Grid":
+        """Return the product with the one-axis grid of an independent variable; ``surface`` is their joint density."""
+        free = [z[..., None, :] for z in self.free] + [other.free[0].reshape((1,) * len(self.free) + (-1, 1))]
+        log_weights = self.log_weights[..., None, :] + other.log_weights
+        rim = self.rim[..., None, :] | other.rim
+        return Grid(surface, free, log_weights, self.log_total + other.log_total, rim, self.step)
+
+    def _unscaled(self) -> Array:
+        return self.log_weights + self.log_total - len(self.free) * np.log(self.step)
+
+    def draw(self, rng: np.random.Generator, size: int) -> dict[str, Array]:
+        """Return independent draws for a batch of one, taking the log density as linear within each node's cell."""
+        from scipy.ndimage import map_coordinates
+
+        log_weights = np.maximum(self.log_weights[..., 0], -800)
+        slopes = np.array([np.gradient(log_weights, axis=k) for k in range(log_weights.ndim)])
+        slopes = np.where(np.abs(slopes) < 1e-6, 1e-6, np.clip(slopes, -3, 3))
+        mass = (np.exp(log_weights) * (np.sinh(slopes / 2) / slopes).prod(axis=0)).ravel()
+        chosen = rng.choice(mass.size, size, p=mass / mass.sum())
+        slopes = slopes.reshape(len(slopes), -1)[:, chosen]
+        within = np.log1p(rng.random(slopes.shape) * np.expm1(slopes)) / slopes - 0.5
+        where = np.array(np.unravel_index(chosen, log_weights.shape)) + within
+        free = [map_coordinates(z[..., 0], where, order=1, mode="nearest") for z in self.free]
+        return self.surface.params(free)
+
+
+def total(values: Array) -> Array:
+    """Sum over the nodes."""
+    return values.reshape(-1, values.shape[-1]).sum(axis=0)
+
+
+def roughness(weights: Array) -> Array:
+    """Return the size of the highest frequency in normalised weights, summed over the axes."""
+    result = np.zeros(weights.shape[-1])
+    for axis, n in enumerate(weights.shape[:-1]):
+        if n > 1:
+            # Both phases of a wave near that frequency count, so that a lucky cancellation cannot hide it.
+            along = np.moveaxis(weights, axis, 0).reshape(n, -1, weights.shape[-1]).sum(axis=1)
+            result += np.abs(np.exp(3.1j * np.arange(n)) @ along)
+    return result
+
+
+@np.errstate(all="ignore")
+def build(surface: Surface, peak: Peak, accuracy: Accuracy) -> Grid:
+    """Lay a grid on each sample's surface. For a batch of one, refine it until it is accurate or too large."""
+    dimension = len(surface.names) + bool(surface.multiplier)
+    reach = _reach(surface, peak, dimension, accuracy.depth)
+    step = accuracy.steps[min(dimension, 3) - 1]
+    while True:
+        grid = _lay(
+            surface, peak, [np.arange(np.floor(low / step), high / step + 1) * step for low, high in reach], step
+        )
+        settled = not grid.error[0] > accuracy.tolerance or grid.lost[0] > grid.error[0]
+        if surface.size > 1 or settled or grid.weights.size * 2**dimension > _MOST_NODES or step < 1e-3:
+            return grid
+        step /= 2
+
+
+def _reach(surface: Surface, peak: Peak, dimension: int, depth: float) -> Array:
+    """Return, for each axis, the range of u that holds the mass, from grids of step 1."""
+    reach = np.tile([-_FIRST_REACH, _FIRST_REACH], (dimension, 1))
+    while True:
+        axes = [np.arange(low, high + 1.0) for low, high in reach]
+        matters = _lay(surface, peak, axes, 1.0).log_weights > -depth
+        if not matters.any():
+            return reach
+        used = [u[np.moveaxis(matters, k, 0).reshape(len(u), -1).any(axis=1)] for k, u in enumerate(axes)]
+        needed = np.array([(u[0], u[-1]) for u in used])
+        short = (needed == reach) & (np.abs(reach) < _LAST_REACH)
+        if not short.any():
+            return np.clip(needed + np.array([-1, 1]), reach[:, :1], reach[:, 1:])
+        reach = reach + short * np.array([-4, 4])
+
+
+def _stretch(u: Array) -> tuple[Array, Array]:
+    return _BEND * np.sinh(u / _BEND)[:, None], np.log(np.cosh(u / _BEND))[:, None]
+
+
+def _lay(surface: Surface, peak: Peak, axes: list[Array], step: float) -> Grid:
+    lead: tuple[int, ...] = ()
+    free: list[Array] = []
+    log_slope = np.zeros(surface.size)
+    centre, frame = peak.at, peak.frame
+    for u in axes[: len(surface.names)]:
+        if free:
+            centre, frame = _conditional_peak(surface, free, centre, frame, peak.at[len(free) :])
+        root = np.linalg.qr(frame.swapaxes(1, 2), mode="r").swapaxes(1, 2) if len(centre) > 1 else frame
+        sd = np.abs(root[:, 0, 0])
+        spread = (sd / np.hypot(1, sd / _WIDEST)).reshape(*lead, 1, -1)
+        offset, log_stretch = _stretch(u)
+        trend = (root[:, :, 0] / root[:, :1, 0]).T.reshape(len(centre), *lead, 1, -1)
+        moved = centre.reshape(trend.shape) + trend * (spread * offset)
+        free = [z[..., None, :] for z in free] + [moved[0]]
+        log_slope = log_slope[..., None, :] + np.log(spread) + log_stretch
+        rest = root[:, 1:, 1:].reshape(sd.size // surface.size, 1, surface.size, len(centre) - 1, len(centre) - 1)
+        lead = (*lead, len(u))
+        centre = moved[1:].reshape(len(centre) - 1, moved[0].size)
+        frame = np.repeat(rest, len(u), axis=1).reshape(moved[0].size, len(centre), len(centre))
+    points = np.array(np.broadcast_arrays(*free)) if free else np.empty((0, surface.size))
+    if surface.multiplier is None:
+        return _normalised(surface, free, surface(points) + log_slope, step)
+    # The multiplier times its rate is a standard gamma variable, whatever the other parameters are.
+    log_density, shape, log_rate = surface.conditional(points)
+    offset, log_stretch = _stretch(axes[-1])
+    spread = np.maximum(shape, 1) ** -0.5
+    log_gamma = np.log(np.maximum(shape, 1)) + spread * offset
+    own = shape * log_gamma - np.exp(log_gamma) - gammaln(shape) + np.log(spread) + log_stretch
+    free = [z[..., None, :] for z in free] + [log_gamma - log_rate[..., None, :]]
+    return _normalised(surface.uncollapsed(), free, (log_density + log_slope)[..., None, :] + own, step)
+
+
+def _conditional_peak(
+    surface: Surface, fixed: list[Array], guess: Array, frame: Array, home: Array
+) -> tuple[Array, Array]:
+    """Maximise over the remaining parameters at every node so far."""
+    held = np.array(np.broadcast_arrays(*fixed)).reshape(len(fixed), 1, -1)
+
+    def height(rest: Array, index: Array) -> Array:
+        before = np.broadcast_to(held[..., index], (len(fixed), *rest.shape[1:]))
+        return surface.take(index % surface.size)(np.concatenate([before, rest]))
+
+    # Far out, the tangent to the ridge can be a worse start than the peak's own values.
+    every = np.arange(guess.shape[1])
+    home = home[:, every % surface.size]
+    trials = home[:, None] + np.array([1, 0.3, 0, 3])[:, None] * (guess - home)[:, None]
+    start = trials[:, np.fmax(height(trials, every), -np.inf).argmax(axis=0), every]
+    peak = maximize(height, start, frame, tolerance=1e-4, iterations=60)
+    usable = np.isfinite(peak.height)
+    return np.where(usable, peak.at, start), np.where(usable[:, None, None], peak.frame, frame)
+
+
+def _normalised(surface: Surface, free: list[Array], log_density: Array, step: float) -> Grid:
+    unknown = ~(log_density < np.inf)
+    rim = np.zeros(unknown.shape, dtype=bool)
+    for axis in range(len(free)):
+        marks, gaps = np.moveaxis(rim, axis, 0), np.moveaxis(unknown, axis, 0)
+        marks[0] = marks[-1] = True
+        marks[1:-1] |= gaps[2:] | gaps[:-2]
+    log_density = np.where(unknown, -np.inf, log_density)
+    top = log_density.reshape(-1, log_density.shape[-1]).max(axis=0)
+    log_sum = np.log(total(np.exp(log_density - top)))
+    return Grid(surface, free, log_density - top - log_sum, top + log_sum + len(free) * np.log(step), rim, step)

@@ -1,0 +1,204 @@
+"""The result of a Bayesian fit."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayescens import _display, _targets
+from bayescens._checks import as_level, suggestion
+from bayescens._targets import Target
+from bayescens._types import Array
+from bayescens._version import __version__
+from bayescens.bayes import compat
+from bayescens.bayes.block import Block
+from bayescens.bayes.chains import Chains
+from bayescens.bayes.marginals import FromDraws, FromGrid
+from bayescens.bayes.quantity import Quantity, as_loss
+from bayescens.bayes.verdicts import Diagnostics
+from bayescens.families import Family
+from bayescens.likelihood import LifetimeSurface, RemovalSurface
+from bayescens.losses import Loss, SquaredError
+from bayescens.priors import Prior
+from bayescens.sample import Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a fit, beside its method and seed. None stands for the method's own choice."""
+
+    draws: int
+    chains: int
+    tune: int | None = None
+    target_accept: float | None = None
+
+
+def make_blocks(family: Family, sample: Sample, priors: Mapping[str, Prior]) -> list[Block]:
+    """Return the posterior of the lifetime parameters and, if removals were binomial, that of ``p``."""
+    rows = sample._rows
+    return [
+        Block(LifetimeSurface(family, rows, priors)),
+        *([Block(RemovalSurface(rows, priors))] if "p" in priors else []),
+    ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """A posterior distribution, as `bayescens.fit` returns it.
+
+    Index it by a parameter's name, or call a method such as `reliability`, to get a `Quantity`.
+
+    Attributes
+    ----------
+    sample : Sample
+    family : Family
+    method : str
+    seed : int
+        The seed that reproduces the fit, whether it was given or drawn.
+    warnings : tuple of str
+        What the fit warned of.
+    """
+
+    sample: Sample
+    family: Family
+    method: str
+    seed: int
+    warnings: tuple[str, ...]
+    _priors: dict[str, Prior]
+    _defaults: tuple[str, ...]  # the parameters whose prior was not given
+    _settings: Settings
+    _sampled: Chains | None  # None for a quadrature that has not been asked for draws
+    _blocks: list[Block]
+    _quantities: dict[str, Quantity] = field(default_factory=dict, init=False)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of every parameter, defaults included."""
+        return dict(self._priors)
+
+    @cached_property
+    def _chains(self) -> Chains:
+        if self._sampled is not None:
+            return self._sampled
+        rng, shape = np.random.default_rng(self.seed), (self._settings.chains, self._settings.draws)
+        values = {name: x for block in self._blocks for name, x in block.grid.draw(rng, shape[0] * shape[1]).items()}
+        return Chains({name: values[name].reshape(shape) for name in self._priors})
+
+    @cached_property
+    def _diagnostics(self) -> dict[str, Diagnostics]:
+        return {name: Diagnostics(*compat.diagnose(self._chains.values[name])) for name in self._priors}
+
+    def _quantity(self, target: Target, block: Block | None = None) -> Quantity:
+        block = block or self._blocks[0]
+        draws = partial(self._draws, block.whole.names)
+        return Quantity(
+            FromGrid(block, target) if self.method == "quadrature" else FromDraws(block, target, draws()), draws
+        )
+
+    def _draws(self, names: Iterable[str]) -> dict[str, Array]:
+        return {name: self._chains.values[name] for name in names}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("idata", "model")} | {"_quantities": {}}
+
+    def __getitem__(self, name: str) -> Quantity:
+        if name not in self._priors:
+            raise KeyError(f"the fit has no parameter {name!r}. {suggestion(name, self._priors)}")
+        if name not in self._quantities:
+            block = self._blocks[name == "p"]
+            self._quantities[name] = self._quantity(_targets.parameter(name, block.surface.scales[name]), block)
+        return self._quantities[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._priors
+
+    def reliability(self, t: float) -> Quantity:
+        """Return the posterior of the probability that a unit outlives ``t``."""
+        return self._quantity(_targets.reliability(self.family, t))
+
+    def hazard(self, t: float) -> Quantity:
+        """Return the posterior of the failure rate at ``t``."""
+        return self._quantity(_targets.hazard(self.family, t))
+
+    def quantile(self, q: float) -> Quantity:
+        """Return the posterior of the time by which a fraction ``q`` fails; 0.1 gives the B10 life."""
+        return self._quantity(_targets.quantile(self.family, q))
+
+    def mean_life(self) -> Quantity:
+        """Return the posterior of the mean life. Its own mean is often infinite, so report its median."""
+        return self._quantity(_targets.mean_life(self.family))
+
+    def summary(self, level: float = 0.95, *, losses: Iterable[Loss] = ()) -> "pd.DataFrame":
+        """Return a table with a row per parameter.
+
+        Parameters
+        ----------
+        level : float
+            The probability of the intervals.
+        losses : iterable of losses
+            Each adds a column of estimates. The squared-error estimate is the column ``mean``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Estimates and intervals; then ``r_hat``, ``ess_bulk``, ``ess_tail`` and the Monte Carlo error of the mean,
+            ``mcse``, for a sampler, or for quadrature its estimated ``error`` in the median and the interval ends.
+        """
+        import pandas as pd
+
+        level = as_level(level)
+        chosen = [as_loss(loss) for loss in ([losses] if isinstance(losses, Loss) else losses)]
+        rows = []
+        for name in self._priors:
+            q = self[name]
+            row = {"mean": q.mean, "sd": q.sd, "median": q.median}
+            row |= {loss.label: q.estimate(loss) for loss in chosen if loss != SquaredError()}
+            row["hpd_low"], row["hpd_high"] = q.hpd(level)
+            row["equal_tail_low"], row["equal_tail_high"] = q.equal_tail(level)
+            rows.append(
+                row | ({"error": q._error} if self.method == "quadrature" else self._diagnostics[name]._asdict())
+            )
+        return pd.DataFrame(rows, index=pd.Index(list(self._priors), name="parameter"))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, data and pointwise log-likelihood, in the ArviZ container that ``pm.sample`` returns."""
+        from bayescens.bayes.export import to_idata
+
+        attrs = {"inference_library": "bayescens", "inference_library_version": __version__}
+        return to_idata(self.family, self.sample, self._chains, attrs)
+
+    @cached_property
+    def model(self) -> Any:
+        """The same posterior as a ``pymc.Model``."""
+        from bayescens.bayes.model import build_model
+
+        return build_model(self.sample, self.family, self._priors)
+
+    def _header(self) -> dict[str, str]:
+        """Return what was fitted, and how."""
+        priors = (f"{n} ~ {prior}{' (default)' if n in self._defaults else ''}" for n, prior in self._priors.items())
+        if self.method == "quadrature":
+            method = f"quadrature on {sum(block.grid.weights.size for block in self._blocks):,} nodes"
+        else:
+            method = (
+                f"{self.method}, {self._settings.chains} chains of {self._settings.draws:,} draws, seed {self.seed}"
+            )
+            if "diverging" in self._chains.stats:
+                method += f", {int(self._chains.stats['diverging'].sum())} divergences"
+        return {"Data": str(self.sample), "Family": self.family.name, "Priors": ", ".join(priors), "Method": method}
+
+    def _shown(self) -> tuple[dict[str, str], "pd.DataFrame", list[str]]:
+        table, notes = _display.with_notes(self.summary)
+        return self._header() | {"Intervals": "95%"}, table, [*self.warnings, *notes]
+
+    def __repr__(self) -> str:
+        return _display.as_text(*self._shown())
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(*self._shown())

@@ -1,0 +1,108 @@
+"""The posterior of one number, as a user sees it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayescens._checks import as_level
+from bayescens._types import Array, Params
+from bayescens.bayes.marginals import FromGrid, Marginal
+from bayescens.errors import ConvergenceWarning, DataError, warn
+from bayescens.losses import Loss
+
+_ROUGH = 1e-3  # of the 95% interval's width
+
+
+class Quantity:
+    """The posterior of a parameter, a reliability, a quantile or a prediction.
+
+    The mean, the standard deviation and the loss estimates are expectations. One that is infinite is NaN, and one
+    that rests on a few extreme draws is their average; both come with an `EstimateWarning`. The median and the
+    intervals always exist.
+    """
+
+    def __init__(self, marginal: Marginal, draws: Callable[[], Params]) -> None:
+        self._marginal, self._source = marginal, draws
+
+    def _ask(self, question: Callable[[Marginal], Any]) -> Any:
+        answer = question(self._marginal)
+        notes, self._marginal.notes = self._marginal.notes, []
+        for note in dict.fromkeys(notes):
+            warn(note)
+        return answer
+
+    def _locate(self, question: Callable[[Marginal], Any]) -> Array:
+        """Ask for quantiles, with a warning if the quadrature has not resolved them."""
+        answer = np.ravel(self._ask(question))
+        if self._error > 0:
+            low, high = self._marginal.equal_tail(0.95)
+            self._marginal.notes.clear()
+            if self._error > _ROUGH * (high - low)[0] + 1e-12 * abs(high[0]):
+                message = f"the quadrature's quantiles of {self.name} may be off by {self._error:.1g}."
+                warn(f'{message} Compare them with those of method="gibbs".', ConvergenceWarning)
+        return answer
+
+    @cached_property
+    def _error(self) -> float:
+        return float(self._marginal.error()[0]) if isinstance(self._marginal, FromGrid) else np.nan
+
+    @property
+    def name(self) -> str:
+        """The name, such as ``shape`` or ``quantile(0.1)``."""
+        return self._marginal.target.name
+
+    @property
+    def mean(self) -> float:
+        """The posterior mean."""
+        return float(self._ask(Marginal.mean)[0])
+
+    @property
+    def sd(self) -> float:
+        """The posterior standard deviation."""
+        return float(self._ask(Marginal.sd)[0])
+
+    @property
+    def median(self) -> float:
+        """The posterior median."""
+        return float(self._locate(lambda marginal: marginal.quantiles(np.array([0.5])))[0])
+
+    @cached_property
+    def draws(self) -> Array:
+        """The posterior draws, chain after chain, in a read-only array of one dimension."""
+        source = self._source()
+        values = source[self.name] if self.name in source else self._marginal.target.value(source)
+        draws = np.broadcast_to(values, next(iter(source.values())).shape).flatten()
+        draws.setflags(write=False)
+        return draws
+
+    def estimate(self, loss: Loss) -> float:
+        """Return the Bayes estimate under a loss.
+
+        Parameters
+        ----------
+        loss : SquaredError, Linex or GeneralEntropy
+        """
+        return float(self._ask(as_loss(loss)._estimate)[0])
+
+    def hpd(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the highest-posterior-density interval: the shortest one with probability ``level``."""
+        low, high = self._locate(lambda marginal: marginal.hpd(as_level(level))).tolist()
+        return low, high
+
+    def equal_tail(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the interval with probability ``level`` that leaves as much below it as above it."""
+        low, high = self._locate(lambda marginal: marginal.equal_tail(as_level(level))).tolist()
+        return low, high
+
+    def __repr__(self) -> str:
+        low, high = self.equal_tail()
+        return f"{self.name}: median {self.median:.4g}, 95% equal-tail interval {low:.4g} to {high:.4g}"
+
+
+def as_loss(loss: object) -> Loss:
+    """Refuse anything but a loss."""
+    if not isinstance(loss, Loss):
+        raise DataError(f"expected a loss, such as SquaredError(), Linex(0.5) or GeneralEntropy(1), not {loss!r}.")
+    return loss

@@ -1,0 +1,68 @@
+"""Evidence that an expectation is infinite: from the posterior density far out, and from the tail of the draws."""
+
+import itertools
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from bayescens._types import Array, Params
+from bayescens.likelihood import Surface
+
+_RADII = 2.0 ** np.arange(1, 9)
+HEAVY = 0.7  # the Pareto shape beyond which an average of draws cannot be trusted (Vehtari et al. 2024)
+
+
+@cache
+def _directions(dimension: int, in_a_plane: int) -> Array:
+    if dimension == 2:
+        angles = np.linspace(0, 2 * np.pi, in_a_plane, endpoint=False)
+        return np.round([np.cos(angles), np.sin(angles)], 12)
+    if dimension > 5:
+        return np.hstack([np.eye(dimension), -np.eye(dimension)])
+    steps = (-1, 0, 1) if dimension != 3 or in_a_plane < 16 else (-3, -1, 0, 1, 3)
+    points = np.array([point for point in itertools.product(steps, repeat=dimension) if any(point)]).T
+    return np.unique(points / np.abs(points).max(axis=0), axis=1)
+
+
+class Rays:
+    """The log density along straight lines from the peak, out to where a parameter has changed by a factor of 1e111."""
+
+    def __init__(self, surface: Surface, centre: Array, in_a_plane: int) -> None:
+        reach = _directions(len(centre), in_a_plane)[:, None] * _RADII[:, None]
+        free = centre[:, None, None] + reach[..., None]
+        self.params, self._heights = surface.params(free), surface(free)
+
+    @np.errstate(all="ignore")
+    def diverge(self, exponent: Callable[[Params], Array] | None = None) -> Array:
+        """Tell, for each sample, whether the density times ``exp(exponent)`` fails to decay along some line."""
+        extra = np.zeros(()) if exponent is None else exponent(self.params)
+        heights = self._heights + extra
+        noise = 1e-12 * (np.abs(self._heights) + np.abs(extra))
+        known = ~np.isnan(heights) & ((noise < 1e-4) | (np.abs(heights) > 1e3 * noise) | np.isinf(heights))
+        last = len(_RADII) - 1 - known[::-1].argmax(axis=0)[None]
+        far, middle, near = (np.take_along_axis(heights, np.maximum(last - k, 0), axis=0)[0] for k in range(3))
+        slack = 1e-3
+        rising = (last[0] >= 3) & (far - middle > -slack) & (far - middle > 0.9 * (middle - near) - slack)
+        return (rising & known.any(axis=0) | (heights == np.inf).any(axis=0)).any(axis=0)
+
+
+@np.errstate(all="ignore")
+def pareto_shape(log_terms: Array) -> float:
+    """Estimate the shape of the upper tail of ``exp(log_terms)``, by the method of Zhang and Stephens (2009)."""
+    size = int(min(log_terms.size / 5, 3 * np.sqrt(log_terms.size)))
+    if size < 5:
+        return np.nan
+    top = np.sort(log_terms, axis=None)[-size - 1 :]
+    if top[-1] - top[0] > 300:
+        return np.inf
+    excess = np.expm1(top[1:] - top[0])
+    quartile = excess[int(size / 4 + 0.5) - 1]
+    if not quartile > 0:
+        return np.nan
+    count = 30 + int(np.sqrt(size))
+    slopes = 1 / excess[-1] + (1 - np.sqrt(count / (np.arange(count) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-slopes[:, None] * excess).mean(axis=1)
+    log_likelihood = size * (np.log(-slopes / shapes) - shapes - 1)
+    slope = np.average(slopes, weights=np.exp(log_likelihood - log_likelihood.max()))
+    return float(np.log1p(-slope * excess).mean())
