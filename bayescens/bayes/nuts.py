@@ -1,0 +1,150 @@
+"""The No-U-Turn sampler, as nutpie runs it, on the posterior of `build_model`'s model."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayescens._checks import as_number
+from bayescens._progress import progress_bar
+from bayescens._types import Array
+from bayescens.bayes import compat
+from bayescens.bayes._coordinates import Coordinates
+from bayescens.bayes.chains import Chains
+from bayescens.errors import FitError
+from bayescens.families import Family
+from bayescens.priors import Prior
+from bayescens.sample import Sample
+
+if TYPE_CHECKING:
+    from bayescens.bayes._density import Density
+
+_TUNE = 400  # the coordinates leave little to learn
+_TARGETS = (0.85, 0.95, 0.99, 0.999)  # acceptance rates, tried in turn until no transition diverges
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "energy_error": "energy_error",
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "acceptance_rate": "mean_tree_accept",
+    "lp": "logp",
+}
+
+
+def run(
+    sample: Sample,
+    family: Family,
+    priors: Mapping[str, Prior],
+    *,
+    draws: int,
+    tune: int | None,
+    chains: int,
+    seed: int,
+    progress: bool | None,
+    target_accept: float | None = None,
+) -> Chains:
+    """Draw from the posterior.
+
+    Unless ``target_accept`` is given, a run with divergences is repeated with smaller steps. The statistics ``lp``
+    and ``energy`` belong to the sampler's `Coordinates`, and lack a constant.
+    """
+    from bayescens.bayes._density import Density  # loads PyTensor
+
+    targets = _TARGETS if target_accept is None else (as_number("target_accept", target_accept, 0.0, 1.0),)
+    coordinates = Coordinates(family, sample._rows, priors)
+    density = Density(coordinates)
+    _check(density, coordinates)
+    model = _model(density, coordinates.dimension)
+    tune = _TUNE if tune is None else tune
+    sample_with = partial(
+        compat.load("nutpie").sample,
+        model,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        progress_bar=False,
+        blocking=False,
+        return_raw_trace=True,
+    )
+    for target, stream in zip(targets, np.random.SeedSequence(seed).generate_state(len(targets)), strict=True):
+        label = "NUTS" if target == targets[0] else "NUTS, with smaller steps"
+        with progress_bar(label, chains * (tune + draws), progress) as advance:
+            trace = _wait(partial(sample_with, seed=int(stream), target_accept=target), density, advance)
+        positions, statistics = trace.get_arrow_trace()
+        stats = {name: _column(statistics, theirs, draws) for name, theirs in _STATS.items()}
+        if not stats["diverging"].any():
+            break
+    points = np.stack([_column(positions, f"x{i}", draws) for i in range(coordinates.dimension)], axis=-1)
+    return Chains(coordinates.values(points), stats)
+
+
+def _check(density: "Density", coordinates: Coordinates) -> None:
+    """Refuse to sample a density other than the one that NumPy computes, as a user's family could give."""
+    points = np.linspace(-1, 1, 5)[:, None] * np.linspace(0.5, 1, coordinates.dimension)
+    compiled, expected = np.array([density(point)[0] for point in points]), coordinates.log_density(points)
+    gaps = (compiled - expected)[np.isfinite(compiled) & np.isfinite(expected)]
+    name = coordinates.lifetime.family.name
+    if np.isnan(compiled[2]):
+        raise FitError(
+            f"the posterior of {name} has no finite gradient at its mode, so NUTS cannot start. "
+            'Use more informative priors, or method="gibbs" or "quadrature".'
+        )
+    if gaps.size and np.ptp(gaps) > 1e-3 + 1e-12 * (abs(expected[2]) + coordinates.lifetime.rows.units[0]):
+        raise FitError(
+            f"family {name} gives other values on tensors than on arrays, so NUTS cannot use it. "
+            'Write it with operators and bayescens.math alone, or use method="gibbs" or "quadrature".'
+        )
+
+
+def _model(density: "Density", dimension: int) -> Any:
+    """Hand nutpie the machine code, in the place of what it would have Numba compile."""
+
+    def start(seed: int) -> Array:
+        # Wider than the posterior, so that R-hat can tell, but not so far out that no step is small enough.
+        point, top = np.random.default_rng(seed).uniform(-2, 2, dimension), density(np.zeros(dimension))[0]
+        while not density(point)[0] > top - 10 * dimension and point.any():
+            point /= 2
+        return point
+
+    kind = compat.load("nutpie.compile_pymc").CompiledPyMCModel
+    given = {
+        "compiled_logp_func": density.program.density,
+        "compiled_expand_func": density.program.record,
+        "initial_point_func": start,
+        "user_data": density.data,
+        "n_expanded": dimension,
+        "_n_dim": dimension,
+        "shape_info": ([f"x{i}" for i in range(dimension)], None, [()] * dimension),
+    }
+    return kind(**{field.name: given.get(field.name) for field in dataclasses.fields(kind)})
+
+
+def _wait(start: Callable[[], Any], density: "Density", advance: Callable[[int], None]) -> Any:
+    """Start a run and return its whole trace. An interruption stops the chains, and is passed on."""
+    shown, sampler, trace = density.recorded, start(), None
+    try:
+        while trace is None:
+            with suppress(TimeoutError):
+                trace = sampler.wait(timeout=0.2)
+            done = density.recorded
+            advance(done - shown)
+            shown = done
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    except RuntimeError as error:
+        raise FitError(f'NUTS failed: {error}. Try method="gibbs" or "quadrature".') from error
+    return trace
+
+
+def _column(batches: list[Any], name: str, draws: int) -> Array:
+    """Return a column of nutpie's tables, one for each chain, without the tuning."""
+    pyarrow = compat.load("pyarrow")
+    column = np.stack([pyarrow.array(batch.column(name)).to_numpy(zero_copy_only=False)[-draws:] for batch in batches])
+    return column.astype(np.int64) if column.dtype.kind == "u" else column
