@@ -90,7 +90,9 @@ def as_column(name: str, values: Any, *, flags: bool = False) -> Array:
         raise DataError(f"{name} must be a flat list of numbers, not {got}.")
     if raw.dtype.kind in "mM":
         raise DataError(f"{name} holds dates or durations. Give numbers in one unit, such as hours on test.")
-    if raw.dtype.kind in ("biuf" if flags else "iuf"):
+    # NumPy would make a 1 of a True that stands among numbers.
+    hides_flags = not flags and isinstance(values, list | tuple) and not {bool, np.bool_}.isdisjoint(map(type, values))
+    if raw.dtype.kind in ("biuf" if flags else "iuf") and not hides_flags:
         column = raw.astype(float)
     else:
         column = np.array([_as_cell(name, row, cell, flags) for row, cell in enumerate(values, 1)], dtype=float)

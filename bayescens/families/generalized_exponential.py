@@ -1,7 +1,7 @@
 """The generalized exponential family."""
 
 import numpy as np
-from scipy.special import digamma
+from scipy.special import digamma, zeta
 
 from bayescens._tails import power_of_cdf
 from bayescens._types import Operand
@@ -34,5 +34,7 @@ class GeneralizedExponential(ClosedForm):
         return log(scale) + power_of_cdf(log_h, -log(shape))[0]
 
     def log_mean(self, shape: Operand, scale: Operand) -> Operand:
-        harmonic = np.where(shape < 1e-8, shape * np.pi**2 / 6, digamma(shape + 1) + np.euler_gamma)
+        # The harmonic number of the shape, by its series where the closed form cancels.
+        series = shape * (zeta(2) - shape * (zeta(3) - shape * zeta(4)))
+        harmonic = np.where(shape < 1e-4, series, digamma(shape + 1) + np.euler_gamma)
         return log(scale) + log(harmonic)

@@ -1,5 +1,6 @@
 """One member of a family: a lifetime distribution with known parameters."""
 
+import reprlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +40,7 @@ class Lifetime:
 
     def _hazards(self, t: ArrayLike) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            return hazards_anywhere(self.family, np.asarray(t, dtype=float), self.params)
+            return hazards_anywhere(self.family, _as_numbers("t", t), self.params)
 
     def _time_at(self, log_h: Operand) -> Array:
         """Return the time with a given log cumulative hazard, kept off the ends of the support despite rounding."""
@@ -85,7 +86,7 @@ class Lifetime:
     @np.errstate(all="ignore")
     def ppf(self, q: ArrayLike) -> Any:
         """Return the time by which a fraction ``q`` has failed."""
-        q = np.asarray(q, dtype=float)
+        q = _as_numbers("q", q)
         wrong = ~((q >= 0) & (q <= 1))
         if wrong.any():
             raise DataError(f"a quantile's probability must be between 0 and 1, not {q[wrong].flat[0]:g}.")
@@ -106,7 +107,21 @@ class Lifetime:
             The shape of the result; one number by default.
         seed : int or numpy.random.Generator, optional
         """
-        return self._time_at(np.log(as_generator(seed).standard_exponential(size)))[()]
+        rng = as_generator(seed)
+        try:
+            hazards = rng.standard_exponential(size)
+        except (TypeError, ValueError):
+            raise DataError(f"size must be a whole number, at least 0, or a tuple of them, not {size!r}.") from None
+        return self._time_at(np.log(hazards))[()]
+
+
+def _as_numbers(name: str, values: ArrayLike) -> Array:
+    try:
+        if np.asarray(values).dtype.kind in "biufO":
+            return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise DataError(f"{name} must be a number or an array of numbers, not {reprlib.repr(values)}.")
 
 
 def lifetime(family: FamilyLike, /, **params: float) -> Lifetime:

@@ -1,5 +1,6 @@
 """The built-in families by name."""
 
+import inspect
 from typing import TypeAlias
 
 from bayescens._checks import as_choice
@@ -58,10 +59,16 @@ def resolve(family: FamilyLike) -> Family:
     """Return the family that a name or a class stands for, checked."""
     if isinstance(family, str):
         return BUILT_IN[as_choice("family", family, BUILT_IN)]
-    if isinstance(family, type) and issubclass(family, Family):
-        family = family()
-    if not isinstance(family, Family):
+    kind = family if isinstance(family, type) else type(family)
+    if not issubclass(kind, Family):
         raise DataError(f"a family is a name, such as 'weibull', or a subclass of bayescens.Family, not {family!r}.")
+    # Whatever is learnt or compiled is kept by class, so two instances that differed would get each other's results.
+    if kind.__init__ is not object.__init__ and inspect.signature(kind).parameters:
+        raise DataError(
+            f"family {kind.name}: its constructor takes arguments, but a family is known by its class alone. "
+            "Make them class attributes, with a subclass for each setting."
+        )
+    family = family if isinstance(family, Family) else kind()
     if not is_built_in(family):
         validate(family)
     return family

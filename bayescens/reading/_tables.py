@@ -53,6 +53,6 @@ def _names(header: Iterable[object]) -> list[str]:
 def _cell(text: str) -> Any:
     """Return a number, a truth value or None; other text is kept for the message that will refuse it."""
     try:
-        return float(text)
+        return text if "_" in text else float(text)  # Python reads 1_3 as 13
     except ValueError:
         return _WORDS.get(text.strip().lower(), text)
