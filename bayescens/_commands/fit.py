@@ -1,0 +1,103 @@
+"""``bayescens fit``: the posterior of a family's parameters."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from bayescens._checks import as_level
+from bayescens._commands import options
+from bayescens._commands.output import Result, Table, digits_for, number
+from bayescens._display import figure
+from bayescens.bayes.fitting import METHODS, fit
+from bayescens.bayes.quantity import Quantity
+from bayescens.losses import Loss, SquaredError
+
+HELP = "Fit a lifetime family by Bayesian inference."
+EXAMPLE = "Example: bayescens fit --dataset burr_case_1 --family burr_x --prior theta=gamma:1,2 --loss linex:2"
+
+Records: TypeAlias = dict[str, dict[str, Any]]
+
+_DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse", "error")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the subcommand."""
+    options.add_data(parser)
+    options.add_family(parser)
+    options.add_priors(parser)
+    parser.add_argument("--method", default="nuts", help=f"one of {', '.join(METHODS)} (default: nuts)")
+    parser.add_argument("--draws", type=int, default=1000, metavar="N", help="draws per chain (default: 1000)")
+    parser.add_argument("--chains", type=int, default=4, metavar="N", help="independent chains (default: 4)")
+    parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same result")
+    options.add_losses(parser)
+    options.add_targets(parser)
+
+
+def run(args: argparse.Namespace) -> Result:
+    """Fit, and gather the estimates."""
+    level, targets = as_level(args.level), options.targets_from(args)
+    priors = options.priors_from(args.prior)
+    losses = [loss for loss in options.losses_from(args.loss) if loss != SquaredError()]
+    sample = options.sample_from(args)
+    post = fit(sample, args.family, priors, args.method, draws=args.draws, chains=args.chains, seed=args.seed)
+
+    summary = post.summary(level)
+    checks = [column for column in _DIAGNOSTICS if column in summary]
+    parameters = {
+        name: _describe(post[name], losses, level) | dict(summary.loc[name, checks]) for name in summary.index
+    }
+    quantities = (getattr(post, method)(at) for method, at in targets)
+    derived = {quantity.name: _describe(quantity, losses, level) for quantity in quantities}
+    record = {
+        "data": {"source": args.dataset or args.file, "units": sample.units, "failures": sample.failures},
+        "family": post.family.name,
+        "priors": {name: repr(prior) for name, prior in post.priors.items()},
+        "method": post.method,
+        "seed": post.seed,
+        "level": level,
+        "parameters": parameters,
+        "derived": derived,
+    }
+
+    tables = [_estimates("parameter", parameters, ("mean", "sd", "median"), losses)]
+    if derived:
+        # The mean of a derived quantity is often infinite, and its median never is.
+        tables.append(_estimates("quantity", derived, ("median", "mean", "sd"), losses))
+    rows = [[name, *(figure(row[c], c) for c in checks)] for name, row in parameters.items()]
+    tables += [_intervals(parameters | derived, level), Table(["diagnostics", *checks], rows)]
+    return Result(record, post._header(), tables)
+
+
+def _describe(quantity: Quantity, losses: Sequence[Loss], level: float) -> dict[str, Any]:
+    mean = quantity.mean
+    return {
+        "mean": mean,
+        "sd": quantity.sd,
+        "median": quantity.median,
+        "estimates": {SquaredError().label: mean} | {loss.label: quantity.estimate(loss) for loss in losses},
+        "hpd": quantity.hpd(level),
+        "equal_tail": quantity.equal_tail(level),
+    }
+
+
+def _written(record: dict[str, Any], value: float) -> str:
+    """Write a value of a quantity with enough digits to tell the ends of its interval apart."""
+    low, high = record["equal_tail"]
+    return number(value, digits_for(record["median"], high - low))
+
+
+def _estimates(title: str, records: Records, order: Sequence[str], losses: Sequence[Loss]) -> Table:
+    keys = [*order, *(loss.label for loss in losses)]
+    rows = []
+    for name, record in records.items():
+        values = record | record["estimates"]
+        rows.append([name, *(number(values[k]) if k == "sd" else _written(record, values[k]) for k in keys)])
+    return Table([title, *("mean (se)" if key == "mean" else key for key in keys)], rows)
+
+
+def _intervals(records: Records, level: float) -> Table:
+    rows = [
+        [name, *(" to ".join(_written(record, end) for end in record[kind]) for kind in ("hpd", "equal_tail"))]
+        for name, record in records.items()
+    ]
+    return Table([f"{100 * level:.10g}% interval", "HPD", "equal-tail"], rows)

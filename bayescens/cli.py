@@ -1,0 +1,78 @@
+"""The ``bayescens`` command."""
+
+import argparse
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+
+from bayescens._commands import fit
+from bayescens._commands.options import Parser
+from bayescens._commands.output import note, write
+from bayescens._version import __version__
+from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, FitError
+
+__all__ = ["main"]
+
+_COMMANDS = {"fit": fit}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 if no answer exists or none was found, and 2 for bad input.
+    """
+    try:
+        args = _parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        # Whatever a library prints along the way must not end up among the results.
+        with _noted_warnings() as notes, contextlib.redirect_stdout(sys.stderr):
+            result = _COMMANDS[args.command].run(args)
+        write(result, notes, as_json=args.json)
+    except (DataError, FitError) as error:
+        note("error", str(error))
+        return 2 if isinstance(error, DataError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has left, as head does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    for message in notes:
+        note("warning", message)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = Parser(prog="bayescens", description="Analyse life tests in which units are withdrawn along the way.")
+    parser.add_argument("--version", action="version", version=f"bayescens {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP, epilog=module.EXAMPLE)
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print JSON in place of a table")
+    return parser
+
+
+@contextlib.contextmanager
+def _noted_warnings() -> Iterator[list[str]]:
+    """Collect the warnings of a block, each message once. The list is filled when the block ends."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        # Notices of a library's future are for programmers, and say nothing about the results.
+        warnings.simplefilter("ignore", FutureWarning)
+        for category in (ConvergenceWarning, EstimateWarning):
+            warnings.simplefilter("always", category)
+        yield notes
+    notes.extend(dict.fromkeys(str(warning.message) for warning in caught))
