@@ -5,20 +5,24 @@ from scipy import special
 
 from bayescens._tails import LOG_HUGE, NEGLIGIBLE, log_cdf
 from bayescens._types import Array, Operand
-from bayescens.math import _erfcx, _is_tensor, _library, exp, log, log_ndtr, maximum, minimum, where
+from bayescens.math import _LOG_HALF, _LOG_ROOT_TAU, _is_tensor, _library, _normal_tail, exp, log, log1p, log_ndtr, maximum, minimum, where
 
-_LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
-_LOG_HALF = float(np.log(0.5))
 _UNDERFLOW = 1e-280
 
 
 def normal_hazards(z: Operand) -> tuple[Operand, Operand]:
     """Return ``log H`` and the log hazard of the standard normal distribution."""
     far_left = z < -9.0  # there F < 1e-18, so H = F
+    if _is_tensor(z):
+        # One evaluation of the tail serves every branch, which keeps the graph quick to compile.
+        log_tail, log_mills = _normal_tail(z)
+        log_s = where(z < 0.0, log1p(-exp(log_tail)), log_tail)
+        log_h = where(far_left, log_tail, log(where(far_left, 1.0, -log_s)))
+        return log_h, where(z < 0.0, log_tail - log_s, 0.0) - log_mills
     log_s = log_ndtr(-maximum(z, -9.0))
     log_h = where(far_left, log_ndtr(minimum(z, -9.0)), log(-log_s))
     # On the right, log f - log S cancels; the scaled error function is Mills's ratio itself.
-    mills = _erfcx(maximum(z, 0.0) * np.sqrt(0.5)) * np.sqrt(np.pi / 2)
+    mills = special.erfcx(maximum(z, 0.0) * np.sqrt(0.5)) * np.sqrt(np.pi / 2)
     return log_h, where(z < 0.0, -(z**2) / 2 - _LOG_ROOT_TAU - log_s, -log(mills))
 
 

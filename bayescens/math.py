@@ -30,6 +30,7 @@ __all__ = [
 ]
 
 _LOG_HALF = float(np.log(0.5))
+_LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
 _ROOT_HALF = float(np.sqrt(0.5))
 
 
@@ -48,18 +49,6 @@ def _library(*operands: Operand, default: Any = np) -> Any:
 def _double(x: Operand) -> Operand:
     """Widen a tensor: PyTensor stores a choice between 2.0 and 3.0 in 32 bits, and would go on in 32 bits."""
     return x.astype("float64") if hasattr(x, "owner") else x
-
-
-def _erfcx(x: Operand) -> Operand:
-    """Return ``e**(x**2) erfc(x)`` for ``x >= 0``."""
-    if not _is_tensor(x):
-        return special.erfcx(x)
-    # PyTensor's own erfcx keeps Numba from caching a model, and its gradient cancels for large x.
-    near, far = minimum(x, 12.0), maximum(x, 12.0)
-    ratio, series = 0.5 / far / far, 1.0
-    for k in range(17, 0, -2):
-        series = 1 - k * ratio * series
-    return where(x < 12.0, exp(near**2) * erfc(near), series / far / np.sqrt(np.pi))
 
 
 def exp(x: Operand) -> Operand:
@@ -161,5 +150,18 @@ def log_ndtr(x: Operand) -> Operand:
     """Return the logarithm of the standard normal distribution function, accurate in both tails."""
     if not _is_tensor(x):
         return special.log_ndtr(x)
-    below, above = minimum(x, -1.0) * _ROOT_HALF, maximum(x, -1.0) * _ROOT_HALF
-    return where(x < -1.0, log(_erfcx(-below) / 2) - below**2, log1p(-erfc(above) / 2))
+    log_tail = _normal_tail(x)[0]
+    return where(x < 0.0, log_tail, log1p(-exp(log_tail)))
+
+
+def _normal_tail(z: Operand) -> tuple[Operand, Operand]:
+    """Return the log of the smaller tail of the standard normal distribution at a tensor, and of Mills's ratio.
+
+    PyTensor's erfcx would do, but it keeps Numba from caching a model, and its gradient cancels for large values.
+    """
+    depth = where(z < 0.0, -z, z)  # unlike abs, it has a slope at 0
+    near, far = minimum(depth, 28.0) * _ROOT_HALF, maximum(depth, 28.0)
+    w = far**-2.0
+    asymptote = -log(far) - w + 2.5 * w**2 - 37 / 3 * w**3 + 353 / 4 * w**4
+    log_mills = where(depth < 28.0, log(exp(near**2) * erfc(near)) + _LOG_ROOT_TAU + _LOG_HALF, asymptote)
+    return log_mills - depth**2 / 2 - _LOG_ROOT_TAU, log_mills
