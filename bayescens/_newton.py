@@ -68,11 +68,17 @@ def _stencil(dimension: int) -> tuple[Array, Array, Array]:
 
 @np.errstate(all="ignore")
 def maximize(
-    function: Objective, start: Array, frame: Array | None = None, tolerance: float = 1e-6, iterations: int = 200
+    function: Objective,
+    start: Array,
+    frame: Array | None = None,
+    tolerance: float = 1e-6,
+    iterations: int = 200,
+    floor: Array | None = None,
 ) -> Peak:
     """Climb from each column of ``start``, until within ``tolerance`` standard deviations of a peak.
 
-    A NaN counts as minus infinity. ``frame`` is a guess at `Peak.frame`, which saves an iteration.
+    A NaN counts as minus infinity. ``frame`` is a guess at `Peak.frame`, which saves an iteration. A climb is
+    given up once it is clear that it will end below its ``floor``.
     """
     dimension, n = start.shape
     at = np.array(start, dtype=float)
@@ -93,7 +99,7 @@ def maximize(
         usable = np.isfinite(curvature).all(axis=(1, 2))
         slope[~usable], curvature[~usable] = 0.0, 256 * np.eye(dimension)  # a wall is near: look closer
         bends, turn = np.linalg.eigh(curvature) if dimension > 1 else (curvature[:, 0], np.ones_like(curvature))
-        rescale = np.clip(np.abs(bends), 1e-3, 1e8) ** -0.5
+        rescale = np.clip(np.abs(bends), 1e-3, 1e4) ** -0.5
         axes = axes @ turn
         rescale = np.minimum(rescale, _WIDEST / np.abs(axes).max(axis=1))
         frames[active] = axes = axes * rescale[:, None]
@@ -112,8 +118,11 @@ def maximize(
                 function, z[:, search], step[:, search], here[search], active[search]
             )
         at[:, active], height[active], found[active] = z + step, np.where(np.isnan(reached), -np.inf, reached), done
-        idle[active] = np.where(reached - here > 1e-10 + 10 * rounding, 0, idle[active] + 1)
+        widening = (rescale > 30).any(axis=1)  # the frame is still too narrow to see the curvature
+        idle[active] = np.where(reached - here > 1e-10 + 10 * rounding, 0, idle[active] + ~widening)
         found[active] |= settled & (idle[active] >= _PATIENCE) & (distance < 1e-3)  # a noisy function
+        if floor is not None:
+            done |= usable & (bends > 0).all(axis=1) & (np.maximum(reached, here + 4 * distance**2) < floor[active])
         active = active[~done & (idle[active] < _PATIENCE) & np.isfinite(reached)]
         if not active.size:
             break

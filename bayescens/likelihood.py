@@ -147,7 +147,7 @@ class Surface:
         raise NotImplementedError
 
     @np.errstate(over="ignore")
-    def params(self, free: Array) -> dict[str, Array]:
+    def params(self, free: Array | list[Array]) -> dict[str, Array]:
         """Return the parameter values that free numbers stand for."""
         return {name: self.scales[name].value(z) for name, z in zip(self.names, free, strict=True)}
 
@@ -290,7 +290,9 @@ class RemovalSurface(Surface):
     names = ("p",)
 
     def __init__(self, rows: Rows, priors: Mapping[str, Prior] | None = None) -> None:
-        self.removed, self.spared, self.size = rows.removed, rows.spared, rows.size
+        self.removed: Operand = rows.removed
+        self.spared: Operand = rows.spared
+        self.size = rows.size
         self.priors = {"p": priors["p"]} if priors else {}
         self.scales = {"p": _narrowed("p", Range(0.0, 1.0), priors["p"]) if priors else Range(0.0, 1.0)}
 

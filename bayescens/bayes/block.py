@@ -15,7 +15,7 @@ MOSTLY_LOST = 0.02  # a larger share beyond the reach of floating point means th
 
 
 class Block:
-    """The posterior of the lifetime parameters, or of ``p``, for a batch of samples. All is computed when first used."""
+    """The posterior of the lifetime parameters, or of ``p``, for a batch of samples, computed as it is used."""
 
     def __init__(self, surface: Surface, accuracy: Accuracy = FINE) -> None:
         self.surface, self.accuracy = surface, accuracy

@@ -21,7 +21,7 @@ _BLOCK = 2**18
 
 
 class RowTerms(BackendArray):
-    """The log-likelihood of each row, times its count, with axes (chain, draw, row). It is computed as it is indexed."""
+    """The log-likelihood of each row, times its count, with axes (chain, draw, row), computed as it is indexed."""
 
     def __init__(self, family: Family, sample: Sample, chains: Chains) -> None:
         self.family, self.records = family, sample._records

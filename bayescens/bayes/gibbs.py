@@ -18,7 +18,8 @@ from bayescens.bayes.mixture import Mixture
 from bayescens.likelihood import LifetimeSurface, RemovalSurface, Surface
 from bayescens.priors import Beta
 
-DEFAULT_TUNE = 40  # sweeps of a whole population of walkers
+_LEAST_TUNE, _MOST_TUNE = 40, 200  # sweeps of a whole population of walkers
+_GOOD, _FAIR = 0.75, 0.5  # acceptance rates of the independence step
 _REFIT_EVERY = 10
 _BATCH = 100  # sweeps whose proposals are evaluated together
 
@@ -26,10 +27,9 @@ _BATCH = 100  # sweeps whose proposals are evaluated together
 def run(blocks: list[Block], *, draws: int, tune: int | None, chains: int, seed: int, progress: bool | None) -> Chains:
     """Sample each block in turn; they are independent."""
     rng = np.random.default_rng(seed)
-    tune = DEFAULT_TUNE if tune is None else tune
     values: dict[str, Array] = {}
     stats: dict[str, Array] = {}
-    with progress_bar("Gibbs sampling", len(blocks) * (tune + draws), progress) as advance, np.errstate(all="ignore"):
+    with progress_bar("Gibbs sampling", len(blocks) * draws, progress) as advance, np.errstate(all="ignore"):
         for block in blocks:
             surface, free = block.surface, np.empty((0, chains, draws))
             prior = surface.priors.get("p")
@@ -40,7 +40,7 @@ def run(blocks: list[Block], *, draws: int, tune: int | None, chains: int, seed:
                 values |= surface.params(free)
                 stats.setdefault("accepted", accepted)
             if not len(free):
-                advance(tune + draws)
+                advance(draws)
             if surface.multiplier:
                 _, shape, log_rate = surface.conditional(free)
                 values[surface.multiplier] = np.exp(log_gamma_draws(rng, shape, (chains, draws)) - log_rate)
@@ -79,7 +79,7 @@ class _Walkers:
 
 
 def _warm_up(
-    block: Block, rng: np.random.Generator, tune: int, chains: int, advance: Callable[[int], None]
+    block: Block, rng: np.random.Generator, tune: int | None, chains: int, advance: Callable[[int], None]
 ) -> tuple[Array, Mixture, float]:
     """Let a population spread over the posterior; return starting points, a proposal and its acceptance rate."""
     surface, peak = block.surface, block.peak
@@ -89,7 +89,7 @@ def _warm_up(
     walkers = _Walkers(surface, proposal.draw(rng, size), rng)
     walkers = _Walkers(surface, np.where(np.isfinite(walkers.height), walkers.at, peak.at), rng)
     history, rate = [], 0.0
-    for sweep in range(1, tune + 1):
+    for sweep in range(1, (_MOST_TUNE if tune is None else tune) + 1):
         points = proposal.draw(rng, size)
         densities = proposal.log_density(points), proposal.log_density(walkers.at)
         rate += (walkers.jump(points, walkers.measure(points), *densities).mean() - rate) / min(sweep, 4)
@@ -98,18 +98,20 @@ def _warm_up(
         if sweep % _REFIT_EVERY == 0:
             proposal = Mixture.fit(np.hstack(history[-_REFIT_EVERY + 3 :]), proposal)
             history.clear()
-        advance(1)
+            if tune is None and sweep >= _LEAST_TUNE and rate > _GOOD - 0.4 * sweep / _MOST_TUNE:
+                break
+        advance(0)
     return walkers.at[:, :chains], proposal, rate
 
 
 def _metropolis(
-    block: Block, rng: np.random.Generator, draws: int, tune: int, chains: int, advance: Callable[[int], None]
+    block: Block, rng: np.random.Generator, draws: int, tune: int | None, chains: int, advance: Callable[[int], None]
 ) -> tuple[Array, Array]:
     """Return free numbers of shape (names, chain, draw), and whether each sweep moved."""
     start, proposal, rate = _warm_up(block, rng, tune, chains, advance)
     walkers = _Walkers(block.surface, start, rng)
     # A poorer proposal gets more tries per sweep, and more help from the walk, which is the costly step.
-    tries, walk_every = (1, 20) if rate > 0.75 else (2, 4) if rate > 0.5 else (4, 1)
+    tries, walk_every = (1, 20) if rate > _GOOD else (2, 4) if rate > _FAIR else (4, 1)
     free, moved = np.empty((len(start), chains, draws)), np.zeros((chains, draws), dtype=bool)
     current = proposal.log_density(start)
     for first in range(0, draws, _BATCH):

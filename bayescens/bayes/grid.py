@@ -18,7 +18,9 @@ from bayescens.likelihood import Surface
 
 _BEND = 2.5  # where the stretch turns exponential
 _WIDEST = 2.0  # a flatter peak is a plateau, whose edges are about this sharp
-_FIRST_REACH, _LAST_REACH = 8, 20
+_NARROWEST = 1e-11  # a thinner ridge is lost in rounding
+_FIRST_REACH, _LAST_REACH = 7, 31
+_HOPELESS = 80.0  # this far below the peak, in the logarithm, a ridge is not worth following
 _MOST_NODES = 2_500_000
 
 
@@ -150,31 +152,31 @@ def roughness(weights: Array) -> Array:
 def build(surface: Surface, peak: Peak, accuracy: Accuracy) -> Grid:
     """Lay a grid on each sample's surface. For a batch of one, refine it until it is accurate or too large."""
     dimension = len(surface.names) + bool(surface.multiplier)
-    reach = _reach(surface, peak, dimension, accuracy.depth)
+    first = np.tile([-_FIRST_REACH, _FIRST_REACH], (dimension, 1))
+    reach = _cover(surface, peak, first, 1.0, accuracy.depth)[1]
     step = accuracy.steps[min(dimension, 3) - 1]
     while True:
-        grid = _lay(
-            surface, peak, [np.arange(np.floor(low / step), high / step + 1) * step for low, high in reach], step
-        )
+        # The scout can miss a thin tail between its nodes, so each finer grid checks its own edges too.
+        grid, needed = _cover(surface, peak, reach, step, accuracy.depth - 4)
         settled = not grid.error[0] > accuracy.tolerance or grid.lost[0] > grid.error[0]
         if surface.size > 1 or settled or grid.weights.size * 2**dimension > _MOST_NODES or step < 1e-3:
             return grid
-        step /= 2
+        reach, step = needed, step / 2
 
 
-def _reach(surface: Surface, peak: Peak, dimension: int, depth: float) -> Array:
-    """Return, for each axis, the range of u that holds the mass, from grids of step 1."""
-    reach = np.tile([-_FIRST_REACH, _FIRST_REACH], (dimension, 1))
+def _cover(surface: Surface, peak: Peak, reach: Array, step: float, depth: float) -> tuple[Grid, Array]:
+    """Widen a grid until it holds the mass. Return it, and for each axis the range of u that is needed."""
     while True:
-        axes = [np.arange(low, high + 1.0) for low, high in reach]
-        matters = _lay(surface, peak, axes, 1.0).log_weights > -depth
+        axes = [np.arange(np.floor(low / step), high / step + 1) * step for low, high in reach]
+        grid = _lay(surface, peak, axes, step)
+        matters = grid.log_weights > -depth
         if not matters.any():
-            return reach
+            return grid, reach
         used = [u[np.moveaxis(matters, k, 0).reshape(len(u), -1).any(axis=1)] for k, u in enumerate(axes)]
         needed = np.array([(u[0], u[-1]) for u in used])
-        short = (needed == reach) & (np.abs(reach) < _LAST_REACH)
-        if not short.any():
-            return np.clip(needed + np.array([-1, 1]), reach[:, :1], reach[:, 1:])
+        short = (needed == [(u[0], u[-1]) for u in axes]) & (np.abs(reach) < _LAST_REACH)
+        if not short.any() or matters[..., 0].size > _MOST_NODES:
+            return grid, np.clip(needed + np.array([-1, 1]), reach[:, :1], reach[:, 1:])
         reach = reach + short * np.array([-4, 4])
 
 
@@ -189,15 +191,16 @@ def _lay(surface: Surface, peak: Peak, axes: list[Array], step: float) -> Grid:
     centre, frame = peak.at, peak.frame
     for u in axes[: len(surface.names)]:
         if free:
-            centre, frame = _conditional_peak(surface, free, centre, frame, peak.at[len(free) :])
-        root = np.linalg.qr(frame.swapaxes(1, 2), mode="r").swapaxes(1, 2) if len(centre) > 1 else frame
+            centre, frame = _conditional_peak(surface, free, centre, frame, peak)
+        root = np.swapaxes(np.linalg.qr(frame.swapaxes(1, 2), mode="r"), 1, 2) if len(centre) > 1 else frame
         sd = np.abs(root[:, 0, 0])
         spread = (sd / np.hypot(1, sd / _WIDEST)).reshape(*lead, 1, -1)
         offset, log_stretch = _stretch(u)
         trend = (root[:, :, 0] / root[:, :1, 0]).T.reshape(len(centre), *lead, 1, -1)
         moved = centre.reshape(trend.shape) + trend * (spread * offset)
         free = [z[..., None, :] for z in free] + [moved[0]]
-        log_slope = log_slope[..., None, :] + np.log(spread) + log_stretch
+        resolved = spread > _NARROWEST * (1 + np.abs(centre[0].reshape(spread.shape)))
+        log_slope = log_slope[..., None, :] + np.where(resolved, np.log(spread), np.nan) + log_stretch
         rest = root[:, 1:, 1:].reshape(sd.size // surface.size, 1, surface.size, len(centre) - 1, len(centre) - 1)
         lead = (*lead, len(u))
         centre = moved[1:].reshape(len(centre) - 1, moved[0].size)
@@ -216,7 +219,7 @@ def _lay(surface: Surface, peak: Peak, axes: list[Array], step: float) -> Grid:
 
 
 def _conditional_peak(
-    surface: Surface, fixed: list[Array], guess: Array, frame: Array, home: Array
+    surface: Surface, fixed: list[Array], guess: Array, frame: Array, top: Peak
 ) -> tuple[Array, Array]:
     """Maximise over the remaining parameters at every node so far."""
     held = np.array(np.broadcast_arrays(*fixed)).reshape(len(fixed), 1, -1)
@@ -227,10 +230,12 @@ def _conditional_peak(
 
     # Far out, the tangent to the ridge can be a worse start than the peak's own values.
     every = np.arange(guess.shape[1])
-    home = home[:, every % surface.size]
+    home = top.at[len(fixed) :, every % surface.size]
     trials = home[:, None] + np.array([1, 0.3, 0, 3])[:, None] * (guess - home)[:, None]
     start = trials[:, np.fmax(height(trials, every), -np.inf).argmax(axis=0), every]
-    peak = maximize(height, start, frame, tolerance=1e-4, iterations=60)
+    peak = maximize(
+        height, start, frame, tolerance=1e-4, iterations=60, floor=top.height[every % surface.size] - _HOPELESS
+    )
     usable = np.isfinite(peak.height)
     return np.where(usable, peak.at, start), np.where(usable[:, None, None], peak.frame, frame)
 

@@ -188,7 +188,7 @@ class FromGrid(Marginal):
     @cached_property
     def _table(self) -> Table:
         free = np.clip(np.nan_to_num(self.free, nan=np.inf, posinf=np.inf), -self._edge, self._edge)
-        return tabulate(free, np.nan_to_num(self.weights), self.block.accuracy.score_step)
+        return tabulate(free, np.nan_to_num(self.weights), min(self.block.accuracy.score_step, 2 * self.grid.step))
 
     def _known(self) -> Array:
         """Return 0 for each sample whose quantiles can be had, and NaN for the others."""

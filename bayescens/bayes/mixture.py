@@ -55,14 +55,14 @@ class Mixture:
         centre = points.mean(axis=1)
         count = int(np.clip(size // (60 * dimension), 1, _COMPONENTS if dimension > 1 else 3))
         member = np.eye(count)[:, points[0].argsort().argsort() * count // size]
-        floor = 1e-3 * whole @ whole.T
+        floor = 1e-5 * whole @ whole.T  # keeps a component from closing on a few points
         for _ in range(8):
             mass = member.sum(axis=1) + 1e-9
             means = member @ points.T / mass[:, None]
             offsets = points - means[..., None]
             scatter = (offsets * member[:, None]) @ offsets.swapaxes(1, 2) / mass[:, None, None]
             fitted = cls(
-                mass / mass.sum(), means, np.linalg.cholesky(scatter + floor * (1 + 1e3 / mass)[:, None, None] / 10)
+                mass / mass.sum(), means, np.linalg.cholesky(scatter + floor * (1 + 1e3 / mass)[:, None, None])
             )
             terms = fitted._log_terms(points)
             member = np.exp(terms - np.logaddexp.reduce(terms, axis=0))

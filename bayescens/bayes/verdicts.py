@@ -43,7 +43,7 @@ def check_existence(block: Block, by_grid: bool) -> list[str]:
     if not by_grid or len(block.whole.names) > MOST_FOR_QUADRATURE:
         return []
     lost = block.grid.lost[0]
-    if not lost < MOSTLY_LOST:
+    if not lost < MOSTLY_LOST or (improper and block.grid.error[0] > 0.1):
         raise FitError(f"the posterior of {names} is improper, or runs beyond floating point: {reason} {advice}")
     if lost > 1e-5:
         return [f"about {lost:.0e} of the posterior of {names} lies beyond floating point and is left out. {advice}"]

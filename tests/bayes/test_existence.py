@@ -1,0 +1,82 @@
+"""Posteriors and expectations that do not exist are said not to, by every method."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import bayescens as bc
+from bayescens.bayes.tails import pareto_shape
+from bayescens.priors import Beta, Gamma
+from tests.support import sample_of
+
+FLAT = Gamma(0, 0)
+BOTH_FLAT = {"shape": FLAT, "scale": FLAT}
+NO_FAILURES = bc.Sample.right_censored([20, 50, 70], [0, 0, 0])
+IMPROPER = {
+    "no-failures": (NO_FAILURES, "exponential", {"rate": FLAT}),
+    "no-failures-scale": (NO_FAILURES, "weibull", {"scale": FLAT}),
+    "one-failure-last": (bc.Sample.progressive([2.0], [5]), "weibull", BOTH_FLAT),
+    "one-failure-first": (bc.Sample.right_censored([2, 3], [1, 0]), "weibull", BOTH_FLAT),
+    "all-tied": (bc.Sample.complete([2, 2, 2]), "weibull", BOTH_FLAT),
+    "all-left-censored": (bc.Sample.intervals([0, 0], [1, 2]), "exponential", {"rate": FLAT}),
+    "no-removal": (bc.Sample.progressive([1, 2], [0, 5], binomial=True), "exponential", {"p": Beta(0, 0)}),
+    "ties-at-the-location": (bc.Sample.complete([0.3] * 4 + [0.4, 0.6, 0.9]), "reduced_kies_2p", None),
+}
+
+
+@pytest.mark.parametrize("method", ["nuts", "gibbs", "quadrature"])
+@pytest.mark.parametrize("case", IMPROPER)
+def test_an_improper_posterior_is_refused(case, method):
+    with pytest.raises(bc.FitError, match="improper"):
+        bc.fit(*IMPROPER[case], method=method, seed=1)
+
+
+@pytest.fixture(params=["gibbs", "quadrature"])
+def method(request):
+    return request.param
+
+
+@pytest.mark.parametrize("loss", [bc.Linex(-6), bc.Linex(-4), bc.GeneralEntropy(3), bc.GeneralEntropy(5)], ids=repr)
+def test_an_infinite_expectation_of_a_gamma_posterior_is_nan(method, loss):
+    post = bc.fit(bc.Sample.complete([1, 2]), "exponential", {"rate": Gamma(1, 1)}, method, seed=1)  # Gamma(3, 4)
+    with pytest.warns(bc.EstimateWarning, match="is infinite"):
+        assert np.isnan(post["rate"].estimate(loss))
+
+
+def test_the_weibull_mean_life_has_a_median_but_no_mean(method):
+    priors = {"shape": Gamma(2, 2), "scale": Gamma(2, 0.2)}
+    life = bc.fit(sample_of("insulating_fluid"), "weibull", priors, method, seed=1).mean_life()
+    assert 9 < life.median < 12
+    for moment in ("mean", "sd"):
+        with pytest.warns(bc.EstimateWarning, match="is infinite"):
+            assert np.isnan(getattr(life, moment))
+
+
+def test_a_mean_life_that_is_infinite_in_part_of_the_posterior(method):
+    life = bc.fit(sample_of("insulating_fluid"), "lomax", method=method, seed=1).mean_life()
+    assert life.equal_tail()[1] == np.inf
+    assert life.median == approx(22.9, rel=0.1)
+
+
+def test_a_finite_expectation_with_a_heavy_tail_is_exact_by_quadrature_and_doubted_from_draws():
+    def fitted(method):
+        return bc.fit(bc.Sample.complete([1, 2]), "exponential", {"rate": Gamma(1, 1)}, method, seed=1)["rate"]
+
+    want = stats.gamma(3, scale=0.25).expect(lambda x: x**-2.9) ** (-1 / 2.9)
+    assert fitted("quadrature").estimate(bc.GeneralEntropy(2.9)) == approx(want, rel=1e-6)
+    rate = fitted("gibbs")
+    with pytest.warns(bc.EstimateWarning, match="Pareto"):
+        assert rate.estimate(bc.GeneralEntropy(2.9)) == approx(np.mean(rate.draws**-2.9) ** (-1 / 2.9))
+
+
+def test_general_entropy_is_undefined_for_a_quantity_of_either_sign(method):
+    mu = bc.fit(bc.Sample.complete([0.5, 1, 2, 3]), "lognormal", method=method, seed=1)["mu"]
+    with pytest.warns(bc.EstimateWarning, match="negative"):
+        assert np.isnan(mu.estimate(bc.GeneralEntropy(1)))
+
+
+@pytest.mark.parametrize("shape", [-0.5, 0.3, 1.0])
+def test_the_pareto_shape_of_an_ideal_generalized_pareto_sample(shape):
+    draws = stats.genpareto(shape).ppf((np.arange(40_000) + 0.5) / 40_000)
+    assert pareto_shape(np.log(draws)) == approx(shape, abs=0.02)
