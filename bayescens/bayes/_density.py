@@ -1,6 +1,5 @@
 """The log posterior of `build_model`'s model as machine code, with the data and the priors' values as inputs."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +11,7 @@ from bayescens._types import Array, Operand
 from bayescens.bayes import _native
 from bayescens.bayes._coordinates import Coordinates
 from bayescens.bayes._lowering import Table, Tensor, lower
+from bayescens.bayes._warp import SHARPNESS, corner
 from bayescens.bayes.model import on_tensors
 from bayescens.families import Family
 from bayescens.families.base import hazards_anywhere
@@ -69,25 +69,28 @@ class Density:
     """The log posterior density of the sampler's coordinates, up to a constant."""
 
     def __init__(self, coordinates: Coordinates) -> None:
-        surface, rows = coordinates.lifetime, coordinates.lifetime.rows
+        lifetime, rows = coordinates.lifetime, coordinates.lifetime.rows
         scales, priors = coordinates.scales, coordinates.priors
-        forms = tuple(_form(name, scales[name], priors[name]) for name in coordinates.names)
+        blocks = tuple(tuple(_form(n, scales[n], priors[n]) for n in surface.names) for surface in coordinates.warps)
         # A user's family can change with any constant that it reads, so it is traced afresh. LLVM sees only new text.
-        trace = _remembered_source if is_built_in(surface.family) else _source
-        with on_tensors(surface.family):
-            source = trace(surface.family, forms, surface.multiplier, bool(len(rows.counts)))
+        trace = _remembered_source if is_built_in(lifetime.family) else _source
+        with on_tensors(lifetime.family):
+            source = trace(lifetime.family, blocks, coordinates.dimension, lifetime.multiplier, bool(len(rows.counts)))
         self.program = _native.build(source)
 
         constants: list[Operand] = []
-        for name, centre, axes in zip(coordinates.names, coordinates.centre, coordinates.frame, strict=True):
-            scale = scales[name]
-            constants += [centre, *axes, scale.low, scale.high, scale.unit, *priors[name]._values().values()]
+        tables = []
+        for surface, warp in coordinates.warps.items():
+            constants += [*warp.weights[:2].ravel(), *warp.frame.ravel()]
+            tables.append(np.column_stack([warp.knots, warp.weights[2:]]).ravel())
+            for name in surface.names:
+                constants += [scales[name].low, scales[name].high, scales[name].unit, *priors[name]._values().values()]
         if rows.removed is not None:
             constants += [rows.removed, rows.spared]
-        if surface.multiplier:
-            shape, rate = priors[surface.multiplier]._values().values()
+        if lifetime.multiplier:
+            shape, rate = priors[lifetime.multiplier]._values().values()
             constants += [shape + rows.failures, rate]
-        tables = [np.hstack([rows.times, rows.failed, rows.exposed]).ravel()]
+        tables.append(np.hstack([rows.times, rows.failed, rows.exposed]).ravel())
         if len(rows.counts):
             tables.append(np.hstack([rows.lower, rows.upper, rows.counts]).ravel())
         edges = len(constants) + 2 * len(tables) + np.cumsum([0, *map(len, tables)])
@@ -109,52 +112,79 @@ def _form(name: str, scale: Range, prior: Prior) -> _Form:
     return _Form(name, type(prior), len(prior._values()), scale.bounded, *ends)
 
 
-def _source(family: Family, forms: tuple[_Form, ...], multiplier: str | None, intervals: bool) -> str:
-    """Trace the density. Its constants are declared in the order in which `Density` lists their values."""
-    constants: list[Tensor] = []
+class _Graph:
+    """A log density being traced. Constants and tables are declared in the order in which `Density` lists them."""
 
-    def declare(count: int) -> list[Tensor]:
-        constants.extend(_scalars(count))
-        return constants[-count:]
+    def __init__(self) -> None:
+        self.constants: list[Tensor] = []
+        self.tables: list[Table] = []
+        self.terms: list[Operand] = []
 
-    point = _scalars(len(forms))
-    params: dict[str, Tensor] = {}
-    terms, removal = [], None
-    for form in forms:
-        centre, *axes = declare(1 + len(forms))
-        free = pt.add(centre, *(axis * x for axis, x in zip(axes, point, strict=True)))
-        scale: Operand = _TensorRange(form, *declare(3))
-        terms += [form.prior._batch(*declare(form.prior_values))._log_kernel(free, scale), scale.log_slope(free)]
-        if form.name in family.parameters:
-            params[form.name] = scale.value(free)
-        else:
-            removal = scale.log_value(free), scale.log_complement(free)
-    if removal:
-        terms += [count * log for count, log in zip(declare(2), removal, strict=True)]
+    def declare(self, count: int) -> list[Tensor]:
+        declared = _scalars(count)
+        self.constants += declared
+        return declared
 
-    log_hazards, exposure, within = _scalars(3)
-    if multiplier:
-        shape, rate = declare(2)
-        point.append(pt.dscalar())
-        params[multiplier] = pt.constant(1.0, dtype="float64")
-        terms += [log_hazards, -shape * pt.log(rate + exposure), -0.5 * pt.sqr(point[-1])]
-    else:
-        terms += [log_hazards, -exposure]
-    tables = [_timed(family, params, log_hazards, exposure)]
-    if intervals:
-        start, end, count = columns = _scalars(3)
-        tables.append(Table(columns, {within: weighted(count, log_interval(family, start, end, params))}))
-        terms.append(within)
-    return lower(point, constants, tables, pt.add(*terms))
+    def add_up(self, columns: list[Tensor], terms: list[Tensor]) -> list[Tensor]:
+        totals = _scalars(len(terms))
+        self.tables.append(Table(columns, dict(zip(totals, terms, strict=True))))
+        return totals
+
+    def warp(self, point: list[Tensor]) -> list[Tensor]:
+        """Return the free numbers that a `Warp` makes of some coordinates, and add its log Jacobian."""
+        (u, *others), count = point, 2 * len(point) - 1
+        levels, slopes = self.declare(count), self.declare(count)
+        knot, *weights = columns = _scalars(1 + count)
+        bend, turn = corner(u, knot), pt.sigmoid(SHARPNESS * (u - knot))
+        *bends, turns = self.add_up(columns, [*(weight * bend for weight in weights), weights[0] * turn])
+        curves = [level + slope * u + bent for level, slope, bent in zip(levels, slopes, bends, strict=True)]
+        free, log_spreads = curves[: len(point)], curves[len(point) :]
+        for i, log_spread in enumerate(log_spreads, 1):
+            free[i] += pt.exp(log_spread) * sum(a * x for a, x in zip(self.declare(len(others)), others, strict=True))
+        self.terms += [pt.log(slopes[0] + turns), *log_spreads]
+        return free
+
+    def parameter(self, form: _Form, free: Tensor) -> _TensorRange:
+        """Add the prior of a free number, and return its scale."""
+        scale: Operand = _TensorRange(form, *self.declare(3))
+        prior = form.prior._batch(*self.declare(form.prior_values))
+        self.terms += [prior._log_kernel(free, scale), scale.log_slope(free)]
+        return scale
+
+    def lifetimes(self, family: Family, params: dict[str, Tensor], multiplier: str | None, intervals: bool) -> None:
+        """Add the likelihood, with a multiplier integrated out under its gamma prior."""
+        params = params | ({multiplier: pt.constant(1.0, dtype="float64")} if multiplier else {})
+        time, failed, exposed = columns = _scalars(3)
+        log_h, log_hazard = hazards_anywhere(family, time, params)
+        log_hazards, exposure = self.add_up(columns, [weighted(failed, log_hazard), weighted(exposed, pt.exp(log_h))])
+        if multiplier:
+            shape, rate = self.declare(2)
+            exposure = shape * pt.log(rate + exposure)
+        self.terms.append(log_hazards - exposure)
+        if intervals:
+            start, end, count = columns = _scalars(3)
+            self.terms += self.add_up(columns, [weighted(count, log_interval(family, start, end, params))])
+
+
+def _source(
+    family: Family, blocks: tuple[tuple[_Form, ...], ...], dimension: int, multiplier: str | None, intervals: bool
+) -> str:
+    graph, point, params = _Graph(), _scalars(dimension), {}
+    unused = iter(point)
+    for forms in blocks:
+        for form, free in zip(forms, graph.warp([next(unused) for _ in forms]), strict=True):
+            scale = graph.parameter(form, free)
+            if form.name in family.parameters:
+                params[form.name] = scale.value(free)
+            else:
+                removed, spared = graph.declare(2)
+                graph.terms += [removed * scale.log_value(free), spared * scale.log_complement(free)]
+    graph.terms += [-0.5 * pt.sqr(x) for x in unused]
+    graph.lifetimes(family, params, multiplier, intervals)
+    return lower(point, graph.constants, graph.tables, pt.add(*graph.terms))
 
 
 _remembered_source = lru_cache(maxsize=256)(_source)
-
-
-def _timed(family: Family, params: Mapping[str, Tensor], log_hazards: Tensor, exposure: Tensor) -> Table:
-    time, failed, exposed = columns = _scalars(3)
-    log_h, log_hazard = hazards_anywhere(family, time, params)
-    return Table(columns, {log_hazards: weighted(failed, log_hazard), exposure: weighted(exposed, pt.exp(log_h))})
 
 
 def _scalars(count: int) -> list[Tensor]:

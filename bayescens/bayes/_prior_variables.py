@@ -1,6 +1,5 @@
 """Priors as variables of a PyMC model."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,41 +9,50 @@ from pymc.distributions import transforms
 
 from bayescens._scales import Range
 from bayescens._types import Array, Operand
-from bayescens.errors import DataError
+from bayescens.distributions._graphs import double
 from bayescens.priors import Beta, Gamma, LogNormal, Normal, Prior, Uniform
 
-_IN_PYMC: dict[type[Prior], Any] = {Gamma: pm.Gamma, Beta: pm.Beta, Normal: pm.Normal, LogNormal: pm.LogNormal}
+_IN_PYMC: dict[type[Prior], Any] = {
+    Gamma: pm.Gamma,
+    Beta: pm.Beta,
+    Uniform: pm.Uniform,
+    Normal: pm.Normal,
+    LogNormal: pm.LogNormal,
+}
 
 
 def prior_variable(name: str, prior: Prior, scale: Range, start: Array) -> Operand:
-    """Add a variable to the current model: the prior, cut to a range."""
+    """Add a variable to the current model: the prior, cut to a range.
+
+    The start is its support point, because a model with an ``initval`` is refused by ``pm.compute_log_likelihood``,
+    ``pm.do`` and all else that copies it.
+    """
     low, high = (np.float64(np.asarray(end).item()) for end in (scale.low, scale.high))
-    # PyTensor would keep a plain 2.0 in single precision, and take its logarithm so.
-    values = [np.asarray(value, dtype=float) for value in prior._values().values()]
     start = np.clip(start, np.nextafter(low, high), np.nextafter(high, low))
     if isinstance(prior, Uniform):
-        return pm.Uniform(name, low, high, initval=start)
-    if prior.proper and (low, high) == prior._bounds():
-        return _IN_PYMC[type(prior)](name, *values, initval=start)
-    log_mass, random = _cut(prior, low, high) if prior.proper else (0.0, None)
+        prior = Uniform(low, high)
+    kind, whole = _IN_PYMC[type(prior)], (low, high) == prior._bounds()
+    log_mass = 0.0 if whole or not prior.proper else _log_mass(prior, low, high)
 
-    def logp(x: Operand) -> Operand:
-        if prior.proper:
-            density = pm.logp(_IN_PYMC[type(prior)].dist(*values), x) - log_mass
-        else:
-            density = prior._log_kernel(x, _AsItIs())
-        return pt.where((x > low) & (x < high), density, -np.inf)
+    def dist(a: Operand, b: Operand, size: Operand) -> Operand:
+        if not prior.proper:
+            return pm.Flat.dist(size=size)  # which likewise cannot be drawn from
+        if whole:
+            return kind.dist(a, b, size=size)
+        return pm.Truncated.dist(kind.dist(a, b), *_ends(low, high), size=size)
 
-    def refuse(rng: Any = None, size: Any = None) -> Array:
-        raise DataError(f"nothing can be drawn from {prior}, the improper prior of {name}. Give it a proper one.")
+    def logp(x: Operand, a: Operand, b: Operand) -> Operand:
+        density = pm.logp(kind.dist(a, b), x) if prior.proper else prior._log_kernel(x, _AsItIs())
+        return pt.where((x > low) & (x < high), density - log_mass, -np.inf)
 
     return pm.CustomDist(
         name,
+        *map(double, prior._values().values()),
+        dist=dist,
         logp=logp,
-        random=random or refuse,
-        support_point=lambda rv, size: pt.full_like(rv, start),
+        support_point=lambda *_: double(start),
         default_transform=_transform(low, high),
-        class_name=type(prior).__name__ if (low, high) == prior._bounds() else f"Truncated{type(prior).__name__}",
+        class_name=("" if whole else "Truncated") + type(prior).__name__,
     )
 
 
@@ -64,22 +72,20 @@ class _AsItIs(Range):
         return pt.log1p(-free)
 
 
+def _ends(low: float, high: float) -> list[float | None]:
+    return [end if np.isfinite(end) else None for end in (low, high)]
+
+
 def _transform(low: float, high: float) -> Any:
     if low == 0 and high in (1, np.inf):
         return transforms.logodds if high == 1 else transforms.log
-    return transforms.Interval(*(end if np.isfinite(end) else None for end in (low, high)))
+    ends = [end if end is None else double(end) for end in _ends(low, high)]
+    return None if low == -np.inf and high == np.inf else transforms.Interval(bounds_fn=lambda *_: ends)
 
 
-def _cut(prior: Prior, low: float, high: float) -> tuple[float, Callable[..., Array]]:
-    """Return the log of a prior's mass in a range, and a function that draws from that part of it."""
+def _log_mass(prior: Prior, low: float, high: float) -> float:
+    """Return the log of a prior's mass in a range, or 0 if that underflows: a constant does not move a posterior."""
     whole = prior._frozen()
-    # The tail in which the range lies keeps its digits.
-    tail, inverse = (whole.sf, whole.isf) if low > whole.median() else (whole.cdf, whole.ppf)
-    near, far = sorted((tail(low), tail(high)))
-
-    def random(rng: np.random.Generator, size: Any = None) -> Array:
-        if not far > near:
-            raise DataError(f"the prior {prior} has too little mass in ({low:g}, {high:g}) to draw from. Widen it.")
-        return np.clip(inverse(rng.uniform(near, far, size)), low, high)
-
-    return float(np.log(far - near)) if far > near else 0.0, random
+    tail = whole.sf if low > whole.median() else whole.cdf  # the one that keeps its digits there
+    mass = abs(tail(high) - tail(low))
+    return float(np.log(mass)) if mass > 0 else 0.0

@@ -37,8 +37,8 @@ def build_model(sample: Sample, family: FamilyLike, priors: Mapping[str, Prior] 
     Returns
     -------
     pymc.Model
-        Its free variables are the family's parameters and, under binomial removals, ``p``. They start at the
-        posterior mode. The observed variable ``lifetimes`` has a term for each row of failures and for each row of
+        Its free variables are the family's parameters and, under binomial removals, ``p``. They start in the middle
+        of the posterior. The observed variable ``lifetimes`` has a term for each row of failures and for each row of
         censored units, times its count; a draw from it is the uncensored lifetime of a new unit for each row. Binomial
         removals are a second observed variable, ``removals``.
 

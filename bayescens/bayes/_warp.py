@@ -1,0 +1,119 @@
+"""A smooth map that takes a standard normal distribution to something close to a posterior.
+
+Small samples give posteriors with walls, long tails, bent ridges and funnels, on which no one step size works. The map
+is triangular. The first coordinate u is the normal score of the first parameter, and the centre and log spread of each
+other parameter are curves in u. The curves are read off a coarse quadrature grid. Their errors cost the sampler some
+efficiency and never bias it, since the density includes the map's exact Jacobian.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from bayescens._newton import Peak
+from bayescens._types import Array, Operand
+from bayescens.bayes.grid import Accuracy, build
+from bayescens.likelihood import Surface
+from bayescens.math import log1pexp
+
+SHARPNESS = 10.0  # of a corner; its bend is about as wide as the gap between two
+
+_SCORES = np.linspace(-4.5, 4.5, 37)
+_COARSE = Accuracy((1 / 8, 1 / 4, 1 / 2), depth=18, tolerance=3e-3, score_step=0.5, rays=8)
+_MOST_FOR_GRID = 3  # parameters
+
+
+def corner(u: Operand, knot: Operand) -> Operand:
+    """Return ``max(u - knot, 0)``, rounded off."""
+    return log1pexp(SHARPNESS * (u - knot)) / SHARPNESS
+
+
+def _basis(u: Array, knots: Array) -> Array:
+    return np.concatenate([np.ones_like(u)[..., None], u[..., None], corner(u[..., None], knots)], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """The map to the n free numbers of a surface.
+
+    Attributes
+    ----------
+    knots : ndarray, shape (k,)
+    weights : ndarray, shape (2 + k, 2 n - 1)
+        Of 1, u and the `corner` at each knot, in each curve: the n centres, then the log spreads of all but the first.
+    frame : ndarray, shape (n - 1, n - 1)
+        Mixes the other coordinates before the spreads apply.
+    """
+
+    knots: Array
+    weights: Array
+    frame: Array
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """Return the free numbers for points of shape (..., n), and the log Jacobian up to a constant."""
+        u = points[..., 0]
+        free, log_spreads = np.split(_basis(u, self.knots) @ self.weights, [points.shape[-1]], axis=-1)
+        free[..., 1:] += np.exp(log_spreads) * (points[..., 1:] @ self.frame.T)
+        slope = self.weights[1, 0] + expit(SHARPNESS * (u[..., None] - self.knots)) @ self.weights[2:, 0]
+        return free, np.log(slope) + log_spreads.sum(axis=-1)
+
+
+@np.errstate(all="ignore")
+def fit_warp(surface: Surface, peak: Peak) -> Warp:
+    """Fit the map to a surface: linear where that will do, or where nothing better can be had."""
+    linear = _linear(peak)
+    if len(surface.names) > _MOST_FOR_GRID or _is_nearly_normal(surface, linear):
+        return linear
+    return _curved(surface, peak, linear.frame) or linear
+
+
+def _linear(peak: Peak) -> Warp:
+    """Return the map to the normal distribution with the peak's curvature."""
+    root = np.linalg.qr(peak.frame[0].T, mode="r").T
+    root = root * np.sign(np.diag(root))
+    spreads = np.linalg.norm(root[1:, 1:], axis=1)
+    weights = np.array([[*peak.at[:, 0], *np.log(spreads)], [*root[:, 0], *np.zeros_like(spreads)]])
+    return Warp(np.empty(0), weights, root[1:, 1:] / spreads[:, None])
+
+
+def _is_nearly_normal(surface: Surface, warp: Warp) -> bool:
+    """Tell whether the log density falls by roughly 4.5 all around, three standard deviations out."""
+    directions = np.array(list(itertools.product((0, -1, 1), repeat=len(surface.names))))
+    points = 3 * directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1)
+    heights = surface(warp(points)[0].T[..., None])[:, 0]
+    falls = heights[0] - heights[1:]
+    return bool(np.all((falls > 2.5) & (falls < 9)))
+
+
+def _curved(surface: Surface, peak: Peak, frame: Array) -> Warp | None:
+    from scipy.interpolate import CubicSpline
+
+    grid = build(surface, peak, _COARSE)
+    weights = grid.weights.reshape(len(grid.weights), -1)
+    mass = weights.sum(axis=1)
+    kept = mass > 1e-12
+    if kept.sum() < 4:
+        return None
+    weights, mass, nodes = weights[kept] / mass[kept, None], mass[kept], grid.free[0].ravel()[kept]
+    others = [np.broadcast_to(z, grid.weights.shape)[kept].reshape(weights.shape) for z in grid.free[1 : len(peak.at)]]
+    means = [(weights * z).sum(axis=1) for z in others]
+    variances = [(weights * (z - mean[:, None]) ** 2).sum(axis=1) for z, mean in zip(others, means, strict=True)]
+    curves = np.column_stack([nodes, *means, *(np.log(variance) / 2 for variance in variances)])
+    scores = ndtri(np.cumsum(mass) - mass / 2)
+    inside = np.abs(scores) < 6
+    if inside.sum() < 4 or not (np.isfinite(curves[inside]).all() and (np.diff(nodes) > 0).all()):
+        return None
+    scores, nodes, curves = scores[inside], nodes[inside], curves[inside]
+
+    # A rising broken line still rises with its corners rounded, so the map is one-to-one.
+    levels = _SCORES[(scores[0] <= _SCORES) & (scores[-1] >= _SCORES)]
+    if len(levels) < 3:
+        return None
+    heights = np.interp(levels, scores, nodes)
+    slopes, knots = np.diff(heights) / np.diff(levels), levels[1:-1]
+    first = np.array([heights[0] - slopes[0] * levels[0], slopes[0], *np.diff(slopes)])
+    basis = _basis(np.linspace(levels[0], levels[-1], 4 * len(levels)), knots)
+    wanted = CubicSpline(nodes, curves)(np.clip(basis @ first, nodes[0], nodes[-1]))[:, 1:]
+    return Warp(knots, np.column_stack([first, np.linalg.lstsq(basis, wanted)[0]]), frame)
