@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import surpyval
 from baseline import hand_written_model
-from timing import best_of, show
+from _timing import best_of, show
 
 import bayescens as bc
 from bayescens.bayes.compat import diagnose
