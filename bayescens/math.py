@@ -46,11 +46,6 @@ def _library(*operands: Operand, default: Any = np) -> Any:
     return pytensor.tensor
 
 
-def _double(x: Operand) -> Operand:
-    """Widen a tensor: PyTensor stores a choice between 2.0 and 3.0 in 32 bits, and would go on in 32 bits."""
-    return x.astype("float64") if hasattr(x, "owner") else x
-
-
 def exp(x: Operand) -> Operand:
     """Return ``e**x``."""
     return _library(x).exp(x)
@@ -113,8 +108,12 @@ def gammaln(x: Operand) -> Operand:
 
 def where(condition: Operand, if_true: Operand, if_false: Operand) -> Operand:
     """Choose between two values, element by element."""
-    chosen = _library(condition, if_true, if_false).where(condition, if_true, if_false)
-    return chosen if chosen.dtype == "bool" else _double(chosen)
+    library = _library(condition, if_true, if_false)
+    if library is np:
+        return np.where(condition, if_true, if_false)
+    # PyTensor refuses Python's True, and would hold a choice between 2.0 and 3.0, and all that follows, in 32 bits.
+    chosen = library.where(*(x if _is_tensor(x) else np.asarray(x) for x in (condition, if_true, if_false)))
+    return chosen if chosen.dtype == "bool" else chosen.astype("float64")
 
 
 def minimum(x: Operand, y: Operand) -> Operand:
@@ -163,5 +162,5 @@ def _normal_tail(z: Operand) -> tuple[Operand, Operand]:
     near, far = minimum(depth, 28.0) * _ROOT_HALF, maximum(depth, 28.0)
     w = far**-2.0
     asymptote = -log(far) - w + 2.5 * w**2 - 37 / 3 * w**3 + 353 / 4 * w**4
-    log_mills = where(depth < 28.0, log(exp(near**2) * erfc(near)) + _LOG_ROOT_TAU + _LOG_HALF, asymptote)
+    log_mills = where(depth < 28.0, near**2 + log(erfc(near)) + _LOG_ROOT_TAU + _LOG_HALF, asymptote)
     return log_mills - depth**2 / 2 - _LOG_ROOT_TAU, log_mills

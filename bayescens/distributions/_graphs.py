@@ -7,7 +7,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.gradient import disconnected_grad
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Constant, Variable
 
 from bayescens._scales import DOMAINS
 from bayescens._types import Operand, Params
@@ -21,9 +21,10 @@ _EPS = np.finfo(float).eps
 
 def double(x: Operand) -> Operand:
     """Return a tensor of doubles. Left alone, PyTensor stores 2.0 in 32 bits and takes its logarithm in 32 bits."""
-    if not isinstance(x, Variable | list | tuple):
-        x = np.asarray(x, dtype=float)
-    return pt.as_tensor(x).astype("float64")
+    tensor = pt.as_tensor(x if isinstance(x, Variable | list | tuple) else np.asarray(x, dtype=float))
+    if isinstance(tensor, Constant) and tensor.dtype != "float64":
+        return pt.as_tensor(tensor.data.astype(float))
+    return tensor.astype("float64")
 
 
 def as_parameter(name: str, x: Any) -> Operand:
@@ -88,7 +89,7 @@ def _solve(family: Family, log_h: Operand, params: Params) -> Operand:
         return [pt.where(alive, middle, near), pt.where(alive, far, middle)]
 
     ends = [zeros + _TINY, zeros + pt.minimum(high - low, _HUGE)]
-    fixed = [-pt.exp(log_h), low, *params.values()]
+    fixed = [x.copy() for x in (-pt.exp(log_h), low, *params.values())]  # a scan refuses the same input twice
     _, far = pytensor.scan(halve, outputs_info=ends, non_sequences=fixed, n_steps=64, return_updates=False)
     root = disconnected_grad(low + pt.specify_shape(far[-1], zeros.type.shape))
     # A Newton step of length zero gives the root the gradient that the implicit function theorem asks for.

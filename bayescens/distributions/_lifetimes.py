@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.distributions.shape_utils import _change_dist_size, rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.raise_op import CheckAndRaise
@@ -50,7 +50,21 @@ def unit_exponentials(rng: Operand, size: Operand) -> list[Operand]:
     return exponential.make_node(rng, size, double(1.0)).outputs
 
 
-class LifetimeRV(SymbolicRandomVariable):
+class ResizableRV(SymbolicRandomVariable):
+    """A variable that can gain leading axes even if its batch shape comes from its parameters alone."""
+
+
+@_change_dist_size.register(ResizableRV)
+def _resize(op: ResizableRV, rv: Operand, new_size: Sequence[Operand], expand: bool) -> Operand:
+    if expand:
+        size = op.size_param(rv.owner)
+        params = zip(op.dist_params(rv.owner), op.ndims_params, strict=False)
+        batches = [x[..., 0] if core else x for x, core in params]
+        new_size = (*new_size, *(pt.broadcast_shape(*batches) if rv_size_is_none(size) else size))
+    return op.rebuild_rv(*op.dist_params(rv.owner), size=new_size)
+
+
+class LifetimeRV(ResizableRV):
     """Lifetimes of one family, drawn by inverting a standard exponential cumulative hazard."""
 
     family: ClassVar[Family]

@@ -19,7 +19,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescens._types import Operand
 from bayescens.distributions._graphs import double, time_inside
-from bayescens.distributions._lifetimes import LifetimeRV, generator, unit_exponentials
+from bayescens.distributions._lifetimes import LifetimeRV, ResizableRV, generator, unit_exponentials
 from bayescens.distributions._removals import as_counts, check_length, is_count
 from bayescens.errors import DataError
 
@@ -57,13 +57,17 @@ def _time_at(op: Any, inputs: Sequence[Operand], hazard: Operand) -> Operand:
 def _in_doubles(dist: Operand) -> Operand:
     """Rebuild one of PyMC's distributions with parameters in double precision."""
     op = dist.owner.op
-    if not isinstance(op, RandomVariable):
-        return dist
-    rng, size, *params = dist.owner.inputs
-    return op.make_node(rng, size, *map(double, params)).outputs[1]
+    if isinstance(op, RandomVariable):
+        rng, size, *params = dist.owner.inputs
+        return op.make_node(rng, size, *map(double, params)).outputs[1]
+    if "[size]" in (op.extended_signature or "") and hasattr(op, "rv_op"):
+        params = op.dist_params(dist.owner)
+        if any(x.dtype != "float64" for x in params):
+            return op.rebuild_rv(*map(double, params), size=op.size_param(dist.owner))
+    return dist
 
 
-class ProgressivelyCensoredRV(SymbolicRandomVariable):
+class ProgressivelyCensoredRV(ResizableRV):
     """The variable behind `ProgressivelyCensored`.
 
     The cumulative hazards of the failures are running sums of exponentials, with the units at risk as rates. The
@@ -127,9 +131,11 @@ def _progressive_logp(op: Any, values: Sequence[Operand], *inputs: Operand, **kw
     ndim = _batch_ndim(dist, group_size, removals, times)
     times, removals = _stages_first(times, ndim), _stages_first(removals, ndim)
     survivors = double(group_size) * (double(removals) + 1) - 1
-    # A failure's survivors may be none, and its log S may be -inf at the end of a closed support.
-    log_s = pt.where(survivors > 0, _logccdf_helper(dist, times), 0.0)
-    terms = pm.logp(dist, times, warn_rvs=False) + survivors * log_s + pt.log(_units_at_risk(removals, group_size))
+    log_s = _logccdf_helper(dist, times)
+    # No infinity enters the product: there may be no survivors, and PyTensor may expand (a - 1) x into a x - x.
+    beyond = pt.isinf(log_s)
+    outlived = pt.where(beyond & (survivors > 0), -np.inf, survivors * pt.where(beyond, 0.0, log_s))
+    terms = pm.logp(dist, times, warn_rvs=False) + outlived + pt.log(_units_at_risk(removals, group_size))
     in_order = pt.all(times[1:] >= times[:-1], axis=0)
     return check_parameters(pt.where(in_order, terms.sum(axis=0), -np.inf), *_tests(removals, group_size), msg=_RULES)
 

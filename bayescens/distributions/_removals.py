@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Discrete, SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.distributions.distribution import Discrete, _support_point
+from pymc.distributions.shape_utils import convert_shape, rv_size_is_none
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant, Variable
 from pytensor.raise_op import CheckAndRaise
@@ -17,7 +17,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from bayescens._checks import as_whole
 from bayescens._types import Operand
 from bayescens.distributions._graphs import as_parameter, double
-from bayescens.distributions._lifetimes import generator
+from bayescens.distributions._lifetimes import ResizableRV, generator
 from bayescens.errors import DataError
 
 _RULES = "whole numbers 1 <= m <= n, 0 <= p <= 1"
@@ -31,26 +31,22 @@ def is_count(x: Operand, least: Operand = 0) -> Operand:
 def as_counts(name: str, x: Any, least: int) -> Operand:
     """Return a tensor of whole numbers, which are checked now if they are known now."""
     tensor = as_parameter(name, x)
-    known = x.data if isinstance(x, Constant) else tensor.data if isinstance(tensor, Constant) else None
-    if known is None and not isinstance(x, Variable) and np.asarray(x, dtype=object).size:
-        cells = np.asarray(x, dtype=object)
-        known = None if any(isinstance(cell, Variable) for cell in cells.flat) else cells.astype(float)
-    if known is None:
+    if not isinstance(tensor, Constant):
         return pt.as_tensor(x)
-    for value in np.unique(known):
+    for value in np.unique(tensor.data):
         as_whole(name, float(value), least)
-    return pt.as_tensor(np.asarray(known, dtype="int64"))
+    return pt.as_tensor(tensor.data.astype("int64"))
 
 
 def check_length(name: str, length: int | None, shape: Any) -> None:
     """Refuse a shape, or observed data, whose last axis is known not to have an entry for each failure."""
     if shape is None:
         return
-    shape = tuple(shape) if np.ndim(shape if isinstance(shape, Variable | int) else [0]) else (shape,)
+    shape = shape if isinstance(shape, tuple) else convert_shape(shape)
     if not shape:
         raise DataError(f"{name} must be a list with an entry for each failure, not a single number.")
     last = shape[-1].data if isinstance(shape[-1], Constant) else shape[-1]
-    if length is not None and not isinstance(last, Variable) and last != length:
+    if length is not None and last is not None and not isinstance(last, Variable) and last != length:
         raise DataError(f"the test has {length} failures, but {name} has {last} entries along its last axis.")
 
 
@@ -64,7 +60,7 @@ def _chances(m: Operand, p: Operand) -> Operand:
     return (1 - p) ** stage * pt.where(stage < m - 1, p, 1.0)
 
 
-class BinomialRemovalsRV(SymbolicRandomVariable):
+class BinomialRemovalsRV(ResizableRV):
     """The variable behind `BinomialRemovals`. The chain of binomials is one multinomial."""
 
     name = "binomial_removals"
