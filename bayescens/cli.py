@@ -2,12 +2,15 @@
 
 import argparse
 import contextlib
+import importlib
 import os
+import pkgutil
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 
-from bayescens._commands import fit
+from bayescens import _commands
 from bayescens._commands.options import Parser
 from bayescens._commands.output import note, write
 from bayescens._version import __version__
@@ -15,7 +18,7 @@ from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, Fit
 
 __all__ = ["main"]
 
-_COMMANDS = {"fit": fit}
+_FIRST = ("fit", "mle", "compare", "plan", "study")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Whatever a library prints along the way must not end up among the results.
         with _noted_warnings() as notes, contextlib.redirect_stdout(sys.stderr):
-            result = _COMMANDS[args.command].run(args)
+            result = _subcommands()[args.command].run(args)
         write(result, notes, as_json=args.json)
     except (DataError, FitError) as error:
         note("error", str(error))
@@ -54,11 +57,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _subcommands() -> dict[str, ModuleType]:
+    """Return the modules of ``_commands`` that define ``run``, in the order of the help page."""
+    found = [module.name for module in pkgutil.iter_modules(_commands.__path__)]
+    names = sorted(found, key=lambda name: (_FIRST.index(name) if name in _FIRST else len(_FIRST), name))
+    modules = {name: importlib.import_module(f"{_commands.__name__}.{name}") for name in names}
+    return {name: module for name, module in modules.items() if hasattr(module, "run")}
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = Parser(prog="bayescens", description="Analyse life tests in which units are withdrawn along the way.")
     parser.add_argument("--version", action="version", version=f"bayescens {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
+    for name, module in _subcommands().items():
         command = commands.add_parser(name, help=module.HELP, description=module.HELP, epilog=module.EXAMPLE)
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON in place of a table")
