@@ -16,8 +16,10 @@ from typing import Any
 
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import DeepCopyOp, ViewOp
 from pytensor.graph.basic import Constant
+from pytensor.graph.utils import MethodNotDefined
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.shape import Reshape, SpecifyShape
 
@@ -147,6 +149,8 @@ class _Writer:
 
     def apply(self, x: Tensor, inputs: list[_Value]) -> _Value:
         op, names = x.owner.op, [value.name for value in inputs]
+        if isinstance(op, OpFromGraph):
+            return self.evaluate(op.inner_outputs[x.index], dict(zip(op.inner_inputs, inputs, strict=True)))
         if not isinstance(op, Elemwise):
             return self.apply_loop(op, x.index, inputs)
         name = self.operation(op.scalar_op, x.index, x.dtype, names)
@@ -280,7 +284,8 @@ class _Writer:
         status = self.write("select i1 {}, i64 0, i64 4", self.test("olt", size, _INFINITY))
         lines = [
             *sorted(self.declarations),
-            "define i64 @density(i64 %size, double* %point, double* %gradient, double* %value, double* %data) {\nentry:",
+            "define i64 @density(i64 %size, double* %point, double* %gradient, double* %value, double* %data) {",
+            "entry:",
             *self.outside,
             *(f"store double {name}, double* {address}" for address, name in results.items()),
             f"ret i64 {status}\n}}",
@@ -294,6 +299,8 @@ def _copied(x: Tensor) -> Tensor | None:
     if isinstance(op, ViewOp | DeepCopyOp | DimShuffle | CAReduce | Reshape | SpecifyShape):
         return x.owner.inputs[0]
     if type(op).__module__ == "bayescens._gamma_tensors":  # by name, since importing it loads Numba
+        return None
+    if isinstance(op, OpFromGraph):
         return None
     if not isinstance(op, Elemwise):
         raise NotElementwiseError(f"{op} is not elementwise")
@@ -309,6 +316,6 @@ def _partial(op: Elemwise, arity: int, index: int, i: int) -> tuple[list[Tensor]
         derivative = pytensor.grad(op(*inputs, return_list=True)[index], inputs[i], disconnected_inputs="ignore")
         trial = _Writer()
         trial.evaluate(derivative, {x: _Value(_ONE) for x in inputs})
-    except (NotImplementedError, TypeError):
+    except (MethodNotDefined, NotImplementedError, TypeError):
         return None
     return None if any(_native.SLOW in line for line in trial.declarations) else (inputs, derivative)

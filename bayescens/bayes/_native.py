@@ -111,7 +111,7 @@ def from_c(name: str) -> Function:
 
 @cache
 def from_loop(name: str) -> Function:
-    """Return one of the gamma family's loops at a single point. It fills the memory that it is given, and returns it."""
+    """Return one of the gamma family's loops at a single point. It fills and returns the memory it is given."""
     import numba
 
     from bayescens import _gamma_loops

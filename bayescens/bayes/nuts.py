@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _TUNE = 400  # the coordinates leave little to learn
 _TARGETS = (0.85, 0.95, 0.99, 0.999)  # acceptance rates, tried in turn until no transition diverges
+_POLL = 0.2  # seconds between looks at the progress
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -61,7 +62,7 @@ def run(
     density = Density(coordinates)
     _check(density, coordinates)
     model = _model(density, coordinates.dimension)
-    tune = _TUNE if tune is None else tune
+    tune = _TUNE if tune is None else max(tune, 1)  # nutpie panics at 0
     sample_with = partial(
         compat.load("nutpie").sample,
         model,
@@ -131,7 +132,7 @@ def _wait(start: Callable[[], Any], density: "Density", advance: Callable[[int],
     try:
         while trace is None:
             with suppress(TimeoutError):
-                trace = sampler.wait(timeout=0.2)
+                trace = sampler.wait(timeout=_POLL)
             done = density.recorded
             advance(done - shown)
             shown = done
