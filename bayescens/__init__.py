@@ -1,5 +1,8 @@
 """Bayesian and classical inference for life tests in which units are withdrawn along the way."""
 
+from importlib import import_module as _import
+from typing import Any as _Any
+
 from bayescens import datasets, families, math, plans, priors
 from bayescens._version import __version__
 from bayescens.bayes.fitting import fit
@@ -26,14 +29,36 @@ __all__ = [
     "Sample",
     "SquaredError",
     "__version__",
+    "build_model",
     "censor",
     "datasets",
     "families",
     "fit",
     "lifetime",
+    "load",
     "math",
     "plans",
     "priors",
     "read",
     "simulate",
 ]
+
+# These load when first used, so that importing the package and starting the command line stay quick.
+_PACKAGES = ("classical", "design", "distributions", "plots", "studies")
+_FUNCTIONS = {
+    "build_model": "bayes.model",
+    "load": "bayes.storage",
+    "study": "studies",
+}
+
+
+def __getattr__(name: str) -> _Any:
+    if name in _PACKAGES:
+        return _import(f"bayescens.{name}")
+    if name in _FUNCTIONS:
+        return getattr(_import(f"bayescens.{_FUNCTIONS[name]}"), name)
+    raise AttributeError(f"module 'bayescens' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

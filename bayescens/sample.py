@@ -12,7 +12,7 @@ from bayescens._rows import Rows, removal_exponents
 from bayescens._schemes import as_removals
 from bayescens._types import Array
 from bayescens.errors import DataError
-from bayescens.plans import Binomial, Plan, Progressive
+from bayescens.plans import Binomial, Plan, Progressive, TypeI
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,8 +32,8 @@ class Sample:
         How the test was run, if that is known. For observed binomial removals its ``p`` is the estimate.
     """
 
-    # A row per record. Under a progressive plan each failure is followed by the row of the units that left alive
-    # with it, even if there were none.
+    # A row per record. Under a known plan each failure or inspection is followed by the row of the units that left
+    # alive then, even if there were none.
     _lower: Array
     _upper: Array
     _counts: Array
@@ -140,9 +140,11 @@ class Sample:
         return cls(lower, upper, weights)
 
     @classmethod
-    def _staged(cls, times: Array, failed: Array, alive: Array, plan: Plan) -> Self:
+    def _staged(cls, times: Array, failed: Array, alive: Array, plan: Plan, since: Array | None = None) -> Self:
+        """Make a sample whose failures are at ``times`` or, given ``since``, between the two."""
+        lower = np.column_stack([times if since is None else since, times]).ravel()
         upper = np.column_stack([times, np.full(len(times), np.inf)]).ravel()
-        return cls(np.repeat(times, 2), upper, np.column_stack([failed, alive]).ravel().astype(np.int64), plan)
+        return cls(lower, upper, np.column_stack([failed, alive]).ravel().astype(np.int64), plan)
 
     @classmethod
     def _from_rows(cls, rows: Rows, plan: Plan) -> Self:
@@ -150,7 +152,10 @@ class Sample:
         times, failed, exposed = rows.times[:, 0], rows.failed[:, 0], rows.exposed[:, 0]
         if not ((times > 0) & (times < np.inf)).all():
             raise DataError("the lifetime gave a time that is negative or overflows. Choose other parameter values.")
-        return cls._staged(times, failed, exposed - failed, plan)
+        if len(rows.counts):
+            return cls._staged(times, rows.counts[:, 0], exposed, plan, since=rows.lower[:, 0])
+        used = exposed > 0
+        return cls._staged(times[used], failed[used], (exposed - failed)[used], plan)
 
     @property
     def units(self) -> int:
@@ -178,6 +183,15 @@ class Sample:
         """The lower bounds, upper bounds and counts of the rows that stand for any units."""
         used = self._counts > 0
         return self._lower[used], self._upper[used], self._counts[used]
+
+    @property
+    def _stages(self) -> tuple[Array, Array]:
+        """The time of each stage, and the units that left alive then. Without a scheme, a stage is a withdrawal."""
+        if self.plan is not None and not isinstance(self.plan, TypeI):
+            return self._lower[1::2], self._counts[1::2]
+        lower, upper, counts = self._records
+        times, stage = np.unique(lower[upper == np.inf], return_inverse=True)
+        return times, np.bincount(stage, counts[upper == np.inf], len(times)).astype(np.int64)
 
     @cached_property
     def _rows(self) -> Rows:

@@ -12,7 +12,7 @@ from bayescens._scales import Range, take
 from bayescens._targets import Target
 from bayescens._types import Array, Params
 from bayescens.bayes import compat
-from bayescens.bayes.block import MOSTLY_LOST, Block
+from bayescens.bayes.block import MOST_FOR_QUADRATURE, MOSTLY_LOST, Block
 from bayescens.bayes.crossings import Table, tabulate
 from bayescens.bayes.grid import Grid, build, roughness, total
 from bayescens.bayes.tails import HEAVY, pareto_shape
@@ -225,10 +225,13 @@ class FromGrid(Marginal):
         rough = roughness(share) > np.maximum(accuracy.tolerance, 10 * self.grid.error)
         result = result.copy()
         for i in np.flatnonzero(np.isfinite(result) & (escaping | rough)):
-            result[i] = self._regridded(int(i), share[..., i], exponent, what)
+            result[i] = self._regridded(int(i), result[i], share[..., i], exponent, what)
         return result
 
-    def _regridded(self, i: int, share: Array, exponent: Exponent, what: str) -> float:
+    def _regridded(self, i: int, found: float, share: Array, exponent: Exponent, what: str) -> float:
+        if len(self.grid.free) > MOST_FOR_QUADRATURE:
+            self.notes.append(f"{what} depends on a tail that the grid does not cover, and may be far off or infinite.")
+            return found
         surface = _Tilted(self.grid.surface, i, lambda params: exponent(self.target.free(params)))
         best = np.argmax(self.grid.weights[..., i] * np.nan_to_num(share / self.weights[..., i]))
         start = [np.broadcast_to(z, self.grid.weights.shape)[..., i].flat[best] for z in self.grid.free]

@@ -1,21 +1,24 @@
 """The result of a Bayesian fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayescens import _display, _targets
 from bayescens._checks import as_level, suggestion
+from bayescens._files import PathLike
 from bayescens._targets import Target
-from bayescens._types import Array
+from bayescens._types import Array, Params
 from bayescens._version import __version__
 from bayescens.bayes import compat
 from bayescens.bayes.block import Block
 from bayescens.bayes.chains import Chains
 from bayescens.bayes.marginals import FromDraws, FromGrid
+from bayescens.bayes.prediction import Prediction, withdrawn_unit
 from bayescens.bayes.quantity import Quantity, as_loss
 from bayescens.bayes.verdicts import Diagnostics
 from bayescens.families import Family
@@ -93,9 +96,11 @@ class Posterior:
     def _diagnostics(self) -> dict[str, Diagnostics]:
         return {name: Diagnostics(*compat.diagnose(self._chains.values[name])) for name in self._priors}
 
-    def _quantity(self, target: Target, block: Block | None = None) -> Quantity:
+    def _quantity(
+        self, target: Target, block: Block | None = None, draws: Callable[[], Params] | None = None
+    ) -> Quantity:
         block = block or self._blocks[0]
-        draws = partial(self._draws, block.whole.names)
+        draws = draws or partial(self._draws, block.whole.names)
         return Quantity(
             FromGrid(block, target) if self.method == "quadrature" else FromDraws(block, target, draws()), draws
         )
@@ -133,6 +138,31 @@ class Posterior:
         """Return the posterior of the mean life. Its own mean is often infinite, so report its median."""
         return self._quantity(_targets.mean_life(self.family))
 
+    def predict_life(self) -> Quantity:
+        """Return the predictive distribution of the life of a new unit."""
+        return self._predict("new_life", Prediction(0.0, 1, 1))
+
+    def predict_removed(self, stage: int, rank: int = 1) -> Quantity:
+        """Return the predictive distribution of a withdrawn unit's failure time, counted from the start of the test.
+
+        Parameters
+        ----------
+        stage : int
+            From 1: the failure, or the inspection, at which the unit left. Under a Type-I or an unknown plan, the
+            stages are the distinct times at which units were withdrawn.
+        rank : int
+            From 1: the unit's place in order of failure among all that left alive at that stage.
+        """
+        return self._predict(f"removed_life({stage}, {rank})", withdrawn_unit(self.sample, stage, rank))
+
+    def _predict(self, name: str, prediction: Prediction) -> Quantity:
+        block = self._blocks[0]
+
+        def draws() -> dict[str, Array]:
+            return prediction.extend(self._draws(block.whole.names), self.seed)
+
+        return self._quantity(prediction.target(name, self.family), prediction.block(block), draws)
+
     def summary(self, level: float = 0.95, *, losses: Iterable[Loss] = ()) -> "pd.DataFrame":
         """Return a table with a row per parameter.
 
@@ -168,6 +198,9 @@ class Posterior:
     @cached_property
     def idata(self) -> Any:
         """The draws, data and pointwise log-likelihood, in the ArviZ container that ``pm.sample`` returns."""
+        return self._export()
+
+    def _export(self) -> Any:
         from bayescens.bayes.export import to_idata
 
         attrs = {"inference_library": "bayescens", "inference_library_version": __version__}
@@ -179,6 +212,24 @@ class Posterior:
         from bayescens.bayes.model import build_model
 
         return build_model(self.sample, self.family, self._priors)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit to a NetCDF file that `bayescens.load` and ArviZ can open.
+
+        Parameters
+        ----------
+        path : str or path
+            A file already there is replaced only once the new one is whole.
+        """
+        from bayescens.bayes.storage import save
+
+        save(self, path)
+
+    @cached_property
+    def _versions(self) -> dict[str, str]:
+        """The versions of the packages that made the fit."""
+        packages = ("numpy", "scipy", "pymc", "pytensor", "nutpie", "arviz")
+        return {"bayescens": __version__} | {package: version(package) for package in packages}
 
     def _header(self) -> dict[str, str]:
         """Return what was fitted, and how."""

@@ -1,6 +1,6 @@
-"""Censoring plans: how a life test is run."""
+"""Plans that run to a set number of failures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,27 +12,7 @@ from bayescens._schemes import as_removals, format_scheme
 from bayescens._types import Array
 from bayescens.errors import DataError
 from bayescens.families import Lifetime
-
-__all__ = ["Binomial", "Plan", "Progressive"]
-
-MAX_FAILURES = 10**7  # each has a row of its own
-
-
-class Plan:
-    """The base class of the plans."""
-
-    @property
-    def units(self) -> int:
-        """The number of units put on test."""
-        raise NotImplementedError
-
-    def _simulate(self, life: Lifetime, rng: np.random.Generator, size: int) -> Rows:
-        """Run ``size`` independent tests on lifetimes drawn from ``life``."""
-        raise NotImplementedError
-
-    def _censor(self, times: Array, rng: np.random.Generator) -> Rows:
-        """Run one test on given lifetimes, one for each unit."""
-        raise NotImplementedError
+from bayescens.plans._base import MAX_FAILURES, Plan
 
 
 class _ToFailures(Plan):
@@ -63,23 +43,27 @@ class _ToFailures(Plan):
 
     def _censor(self, times: Array, rng: np.random.Generator) -> Rows:
         removals = self._draw_removals(rng, 1)
-        # The groups stand in a random queue, and each removal takes survivors from its front.
         lives = rng.permutation(times).reshape(self.n, self.group_size).min(axis=1)
-        gone = np.zeros(self.n, dtype=bool)
-        by_life, queue = iter(np.argsort(lives, kind="stable")), iter(rng.permutation(self.n))
-        failures = []
-        for withdrawn in removals[:, 0]:
-            first = next(group for group in by_life if not gone[group])
-            gone[first] = True
-            failures.append(lives[first])
-            for _ in range(withdrawn):
-                gone[next(group for group in queue if not gone[group])] = True
-        return self._rows(np.array(failures)[:, None], removals)
+        return self._rows(play(lives, rng, self.m, lambda stage, time: removals[stage, 0]), removals)
 
     def _check_size(self) -> None:
         object.__setattr__(self, "group_size", as_whole("group_size", self.group_size))
         if self.units > MAX_UNITS:
             raise DataError(f"the plan has {self.units:.3g} units, above the limit of {MAX_UNITS:.0e}.")
+
+
+def play(lives: Array, rng: np.random.Generator, m: int, withdrawn: Callable[[int, float], int]) -> Array:
+    """Return the first ``m`` failures, as a column, when ``withdrawn(stage, time)`` survivors leave at each."""
+    # The groups stand in a random queue, and each removal takes survivors from its front.
+    gone = np.zeros(len(lives), dtype=bool)
+    by_life, queue = iter(np.argsort(lives, kind="stable")), iter(rng.permutation(len(lives)))
+    failures = np.empty((m, 1))
+    for stage in range(m):
+        first = next(group for group in by_life if not gone[group])
+        gone[first], failures[stage] = True, lives[first]
+        for _ in range(withdrawn(stage, lives[first])):
+            gone[next(group for group in queue if not gone[group])] = True
+    return failures
 
 
 def _sizes(n: int, m: int) -> tuple[int, int]:
@@ -136,6 +120,21 @@ class Progressive(_ToFailures):
         return cls.type_ii(n, n, group_size)
 
     @classmethod
+    def first(cls, n: int, m: int, group_size: int = 1) -> Self:
+        """Return the plan that makes all ``n - m`` removals at the first failure."""
+        return cls._all_at(0, n, m, group_size)
+
+    @classmethod
+    def middle(cls, n: int, m: int, group_size: int = 1) -> Self:
+        """Return the plan that makes all ``n - m`` removals at failure ``m / 2``, rounded up."""
+        return cls._all_at((_sizes(n, m)[1] - 1) // 2, n, m, group_size)
+
+    @classmethod
+    def last(cls, n: int, m: int, group_size: int = 1) -> Self:
+        """Return the plan that makes all ``n - m`` removals at the last failure, which is `type_ii`."""
+        return cls.type_ii(n, m, group_size)
+
+    @classmethod
     def even(cls, n: int, m: int, group_size: int = 1) -> Self:
         """Return the plan that spreads ``n - m`` removals over the ``m`` failures as evenly as can be."""
         n, m = _sizes(n, m)
@@ -188,10 +187,3 @@ class Binomial(_ToFailures):
             spare -= removals[stage]
         removals[-1] = spare
         return removals
-
-
-def as_plan(plan: object) -> Plan:
-    """Refuse anything but a `Plan`."""
-    if not isinstance(plan, Plan):
-        raise DataError(f"expected a plan, such as plans.Progressive([2, 0, 3]), not {plan!r}.")
-    return plan

@@ -1,0 +1,115 @@
+"""Predicting a failure that the test did not see.
+
+After any age, the cumulative hazard that a unit has still to live through is standard exponential, whatever the
+parameters. The r-th failure among N survivors therefore comes after an independent gap G, an exponential order
+statistic, and a prediction is just one more quantity: a function of the parameters and of log G.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayescens._checks import as_whole
+from bayescens._scales import Range
+from bayescens._tails import log_cdf
+from bayescens._targets import Target, time_target
+from bayescens._types import Array, Params
+from bayescens.bayes.block import Block
+from bayescens.bayes.grid import FINE, Grid
+from bayescens.errors import DataError
+from bayescens.families import Family
+from bayescens.families.base import hazards_anywhere
+from bayescens.likelihood import Surface
+from bayescens.sample import Sample
+
+_GAP = "log gap"  # no parameter can have this name
+_MOST_NODES = 6_000_000
+_GAP_ACCURACY = replace(FINE, steps=(0.25, 0.25, 0.25), depth=26)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The ``rank``-th failure among ``count`` units that are alive at ``age``."""
+
+    age: float
+    rank: int
+    count: int
+
+    def target(self, name: str, family: Family) -> Target:
+        """Return the failure time as a function of the parameters and the gap."""
+
+        def log_h(params: Params) -> Array:
+            lived, _ = hazards_anywhere(family, np.float64(self.age), {n: params[n] for n in family.parameters})
+            return np.logaddexp(lived, params[_GAP])
+
+        return time_target(name, family, log_h)
+
+    def block(self, parameters: Block) -> Block:
+        """Return the joint posterior of the parameters and the gap."""
+        return _JointBlock(parameters, Block(_Gap(self), _GAP_ACCURACY))
+
+    def extend(self, draws: Params, seed: int) -> dict[str, Array]:
+        """Add a gap to each draw of the parameters."""
+        shape = next(iter(draws.values())).shape
+        rng = np.random.default_rng([seed, self.rank, self.count, int(np.float64(self.age).view(np.uint64))])
+        odds = rng.standard_gamma(self.rank, shape) / rng.standard_gamma(self.count - self.rank + 1, shape)
+        return {**draws, _GAP: np.log(np.log1p(odds))}
+
+
+def withdrawn_unit(sample: Sample, stage: int, rank: int) -> Prediction:
+    """Return the prediction of a unit that left a test alive; ``stage`` and ``rank`` count from 1."""
+    stage, rank = as_whole("stage (counted from 1)", stage), as_whole("rank (counted from 1)", rank)
+    times, counts = sample._stages
+    used = np.flatnonzero(counts) + 1
+    if stage not in used:
+        listed = ", ".join(map(str, used[:20])) + (", ..." if len(used) > 20 else "")
+        hint = f"Units left at stages {listed}." if len(used) else "Use predict_life() for a new unit."
+        raise DataError(f"no unit left the test alive at stage {stage}. {hint}")
+    if rank > counts[stage - 1]:
+        raise DataError(f"rank {rank} is above the {counts[stage - 1]:,} units that left alive at stage {stage}.")
+    return Prediction(float(times[stage - 1]), rank, int(counts[stage - 1]))
+
+
+class _Gap(Surface):
+    """The density of log G, where ``1 - exp(-G)`` is a uniform order statistic."""
+
+    def __init__(self, prediction: Prediction) -> None:
+        self.before, self.after = prediction.rank - 1, prediction.count - prediction.rank + 1
+        self.names, self.scales, self.priors, self.size = (_GAP,), {_GAP: Range(-np.inf, np.inf)}, {}, 1
+
+    def start(self) -> Array:
+        return np.full((1, 1), np.log(np.log1p((self.before + 1) / self.after)))
+
+    @np.errstate(all="ignore")
+    def __call__(self, free: Array) -> Array:
+        return free[0] + self.before * log_cdf(free[0]) - self.after * np.exp(free[0])
+
+
+class _Joint(Surface):
+    """The density of the parameters and, last, of the gap."""
+
+    def __init__(self, parameters: Surface, gap: Surface) -> None:
+        self.parts = parameters, gap
+        self.names, self.scales = parameters.names + gap.names, parameters.scales | gap.scales
+        self.priors, self.size = parameters.priors, 1
+
+    def __call__(self, free: Array) -> Array:
+        return self.parts[0](free[:-1]) + self.parts[1](free[-1:])
+
+
+class _JointBlock(Block):
+    def __init__(self, parameters: Block, gap: Block) -> None:
+        super().__init__(_Joint(parameters.whole, gap.whole))
+        self.parameters, self.gap = parameters, gap
+
+    @cached_property
+    def centre(self) -> Array:
+        return np.vstack([self.parameters.centre, self.gap.centre])
+
+    @cached_property
+    def grid(self) -> Grid:
+        grid = self.parameters.grid
+        while grid.weights.size * self.gap.grid.weights.size > _MOST_NODES:
+            grid = grid.thinned()
+        return grid.times(self.gap.grid, self.surface)

@@ -1,0 +1,34 @@
+"""What every plan can do."""
+
+import numpy as np
+
+from bayescens._rows import Rows
+from bayescens._types import Array
+from bayescens.errors import DataError
+from bayescens.families import Lifetime
+
+MAX_FAILURES = 10**7  # each has a row of its own
+
+
+class Plan:
+    """The base class of the plans."""
+
+    @property
+    def units(self) -> int:
+        """The number of units put on test."""
+        raise NotImplementedError
+
+    def _simulate(self, life: Lifetime, rng: np.random.Generator, size: int) -> Rows:
+        """Run ``size`` independent tests on lifetimes drawn from ``life``."""
+        raise NotImplementedError
+
+    def _censor(self, times: Array, rng: np.random.Generator) -> Rows:
+        """Run one test on given lifetimes, one for each unit."""
+        raise NotImplementedError
+
+
+def as_plan(plan: object) -> Plan:
+    """Refuse anything but a `Plan`."""
+    if not isinstance(plan, Plan):
+        raise DataError(f"expected a plan, such as plans.Progressive([2, 0, 3]), not {plan!r}.")
+    return plan

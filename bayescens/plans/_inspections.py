@@ -1,0 +1,77 @@
+"""The plan in which failures are only counted, at inspections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescens._checks import as_column, as_times, as_whole, require, same_length
+from bayescens._rows import Rows
+from bayescens._types import Array, Operand
+from bayescens.errors import DataError
+from bayescens.families import Lifetime
+from bayescens.plans._base import Plan
+
+
+@dataclass(frozen=True, init=False)
+class Inspections(Plan):
+    """Progressive interval censoring: at each inspection the failures are counted and some survivors withdrawn.
+
+    Parameters
+    ----------
+    n : int
+        The units put on test.
+    times : sequence of float
+        The inspections, in order. The test ends at the last, with all that are left withdrawn.
+    fractions : float or sequence of float
+        The share of the survivors withdrawn at each inspection, rounded down to whole units. One number serves for
+        all. The last may be left out, as it is always taken to be 1.
+    """
+
+    n: int
+    times: tuple[float, ...]
+    fractions: tuple[float, ...]
+
+    def __init__(self, n: int, times: Sequence[float] | Array, fractions: Sequence[float] | Array | float) -> None:
+        at = as_times("inspection time", times)
+        same_length(times=at)
+        require("inspection time", at, np.diff(at, prepend=0.0) > 0, "is not above the one before it, or above 0.")
+        shares = as_column("fraction", [fractions] * len(at) if np.isscalar(fractions) else fractions)
+        require("fraction", shares, (shares >= 0) & (shares <= 1), "is not between 0 and 1. Write 25% as 0.25.")
+        if len(shares) not in (len(at), len(at) - 1):
+            raise DataError(f"there are {len(at)} inspections but {len(shares)} fractions. Give one for each.")
+        shares = np.append(shares[: len(at) - 1], 1.0)
+        vars(self).update(n=as_whole("n", n), times=tuple(at.tolist()), fractions=tuple(shares.tolist()))
+
+    @property
+    def units(self) -> int:
+        return self.n
+
+    def _withdrawn(self, stage: int, survivors: Operand) -> Array:
+        # The nudge keeps 0.29 of 100 from falling to 28.
+        return np.floor(survivors * self.fractions[stage] * (1 + 4e-16)).clip(max=survivors).astype(np.int64)
+
+    def _rows(self, failed: Array, withdrawn: Array) -> Rows:
+        ends = np.array([0.0, *self.times])[:, None]
+        return Rows(ends[1:], 0 * ends[1:], withdrawn, ends[:-1], ends[1:], failed)
+
+    @np.errstate(invalid="ignore")
+    def _simulate(self, life: Lifetime, rng: np.random.Generator, size: int) -> Rows:
+        chances = np.nan_to_num(-np.expm1(np.diff(life.logsf(self.times), prepend=0.0)), nan=1.0).clip(0, 1)
+        failed, withdrawn = np.empty((2, len(self.times), size))
+        alive = np.full(size, self.n)
+        for stage, chance in enumerate(chances):
+            failed[stage] = lost = rng.binomial(alive, chance)
+            withdrawn[stage] = taken = self._withdrawn(stage, alive - lost)
+            alive = alive - lost - taken
+        return self._rows(failed, withdrawn)
+
+    def _censor(self, times: Array, rng: np.random.Generator) -> Rows:
+        failed, withdrawn = np.empty((2, len(self.times), 1))
+        alive = rng.permutation(times)
+        for stage, time in enumerate(self.times):
+            survivors = alive[alive > time]
+            failed[stage] = len(alive) - len(survivors)
+            withdrawn[stage] = taken = self._withdrawn(stage, np.int64(len(survivors)))
+            alive = survivors[taken:]
+        return self._rows(failed, withdrawn)
