@@ -1,7 +1,7 @@
 """Turning what a user passes into clean numbers, or into an error that names the cause."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, ValuesView
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -12,13 +12,21 @@ from bayescens._types import Array, Seed
 from bayescens.errors import DataError
 
 MAX_UNITS = 10**15  # counts are exact as doubles up to here
+MAX_FAILURES = 10**7  # each has a row of its own
+
+
+def quoted(value: object, width: int = 60) -> str:
+    """Show a value as it was typed, cut short if it is long."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[:width] + "...")
 
 
 def suggestion(name: object, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest choice, if one is near, and lists them all."""
     choices = list(choices)
-    near = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    return (f"Did you mean {near[0]!r}? " if near else "") + f"The choices are {', '.join(choices)}."
+    lowered = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).lower(), lowered, n=1)
+    return (f"Did you mean {lowered[near[0]]!r}? " if near else "") + f"The choices are {', '.join(choices)}."
 
 
 def as_choice(name: str, value: object, choices: Iterable[str]) -> str:
@@ -79,6 +87,8 @@ def require(name: str, values: Array, good: Array, rule: str) -> None:
 
 def as_column(name: str, values: Any, *, flags: bool = False) -> Array:
     """Return a fresh one-dimensional array of doubles, with no missing value."""
+    if isinstance(values, ValuesView):
+        values = list(values)
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()  # a masked entry becomes None
     try:
@@ -112,6 +122,8 @@ def _as_cell(name: str, row: int, cell: Any, flags: bool) -> float:
         return float(cell)
     except OverflowError:
         raise DataError(f"row {row}: {name} is too large.") from None
+    except ValueError:  # a signalling NaN
+        return np.nan
 
 
 def as_times(name: str, values: Any) -> Array:
@@ -125,10 +137,10 @@ def as_counts(name: str, values: Any) -> Array:
     """Return counts of units."""
     counts = as_column(name, values)
     require(name, counts, (counts >= 0) & (counts == np.floor(counts)), "is not a whole number of units, 0 or more.")
-    if counts.sum() > MAX_UNITS:
-        raise DataError(
-            f"the column of {name} adds up to {counts.sum():.3g} units, above the limit of {MAX_UNITS:.0e}."
-        )
+    with np.errstate(over="ignore"):
+        total = counts.sum()
+    if total > MAX_UNITS:
+        raise DataError(f"the column of {name} adds up to {total:.3g} units, above the limit of {MAX_UNITS:.0e}.")
     return counts.astype(np.int64)
 
 
