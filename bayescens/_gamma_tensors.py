@@ -47,12 +47,14 @@ class _Loop(Op):
             return [grad_not_implemented(self, j, x, reason) for j, x in enumerate(inputs)]
         return [sum(cotangents[i] * outputs[self.values + 2 * i + j] for i in used) for j in (0, 1)]
 
-    L_op = pullback  # its name in PyTensor 2
+    def L_op(self, inputs: Any, outputs: Any, output_grads: Any) -> list[Any]:
+        """Give `pullback` its name in PyTensor 2."""
+        return self.pullback(inputs, outputs, output_grads)
 
     def elementwise(self, first: Operand, second: Operand) -> list[Operand]:
         """Apply the function to operands of any shapes that broadcast."""
         first, second = pt.broadcast_arrays(*(pt.as_tensor(x).astype("float64") for x in (first, second)))
-        outputs = self(first.ravel(), second.ravel(), return_list=True)[: self.values]
+        outputs: list[Any] = self.make_node(first.ravel(), second.ravel()).outputs[: self.values]
         return [pt.specify_shape(x.reshape(first.shape, ndim=first.ndim), first.type.shape) for x in outputs]
 
 

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant, Variable
+from pytensor.raise_op import CheckAndRaise
 
 from bayescens._scales import DOMAINS
 from bayescens._types import Operand, Params
@@ -51,6 +52,11 @@ def checked(result: Operand, family: Family, params: Params) -> Operand:
     """Attach the parameter checks, which a compiled model turns into a log density of ``-inf``."""
     tests, rules = conditions(family, params)
     return check_parameters(result, *tests, msg=rules)
+
+
+def guarded(x: Operand, tests: list[Operand], message: str, error: type[Exception] = ValueError) -> Operand:
+    """Return a tensor whose evaluation raises an error unless all the tests hold everywhere."""
+    return CheckAndRaise(error, message)(x, *map(pt.all, tests))
 
 
 def log_density(log_h: Operand, log_hazard: Operand) -> Operand:

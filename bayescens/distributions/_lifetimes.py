@@ -15,13 +15,21 @@ from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, 
 from pymc.distributions.shape_utils import _change_dist_size, rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
-from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.basic import exponential
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescens._tails import log_cdf
 from bayescens._types import Operand
-from bayescens.distributions._graphs import as_parameter, checked, conditions, double, log_density, time_at, time_inside
+from bayescens.distributions._graphs import (
+    as_parameter,
+    checked,
+    conditions,
+    double,
+    guarded,
+    log_density,
+    time_at,
+    time_inside,
+)
 from bayescens.errors import DataError
 from bayescens.families.base import Family, hazards_anywhere
 from bayescens.families.registry import FamilyLike, is_built_in, resolve
@@ -80,7 +88,7 @@ class LifetimeRV(ResizableRV):
         draws = time_inside(cls.family, pt.log(hazard), params)
         if draws.ndim > hazard.ndim:
             raise DataError(f"the parameters have {draws.ndim} dimensions, more than the {hazard.ndim} of the shape.")
-        draws = CheckAndRaise(ValueError, f"{cls.family.name} needs {rules}")(draws, *map(pt.all, tests))
+        draws = guarded(draws, tests, f"{cls.family.name} needs {rules}")
         if rv_size_is_none(size):
             draws = pt.specify_shape(draws, pt.add(0.0, *params.values()).type.shape)
         else:

@@ -13,12 +13,11 @@ from pymc.distributions.transforms import _default_transform, ordered
 from pymc.logprob.abstract import _icdf, _logccdf_helper, _logprob
 from pymc.logprob.transforms import Transform
 from pymc.util import check_dist_not_registered
-from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescens._types import Operand
-from bayescens.distributions._graphs import double, time_inside
+from bayescens.distributions._graphs import double, guarded, time_inside
 from bayescens.distributions._lifetimes import LifetimeRV, ResizableRV, generator, unit_exponentials
 from bayescens.distributions._removals import as_counts, check_length, is_count
 from bayescens.errors import DataError
@@ -98,9 +97,7 @@ class ProgressivelyCensoredRV(ResizableRV):
                     f"the lifetime, removals and group size describe a batch of tests in {ndim} dimensions, but the "
                     f"times have {len(batch)}. Give a row of times for each test: the failures are the last axis."
                 )
-        removals = CheckAndRaise(ValueError, f"ProgressivelyCensored needs {_RULES}")(
-            removals, *map(pt.all, _tests(removals, group_size))
-        )
+        removals = guarded(removals, _tests(removals, group_size), f"ProgressivelyCensored needs {_RULES}")
         length = inputs[1].type.shape[-1] or removals.shape[-1]
         next_rng, gaps = unit_exponentials(rng, (length, *batch))
         hazard = pt.cumsum(gaps / _units_at_risk(_stages_first(removals, len(batch)), group_size), axis=0)
@@ -110,7 +107,7 @@ class ProgressivelyCensoredRV(ResizableRV):
             times = _time_at(op, [(no_size | stand_in).get(x, x) for x in dist.owner.inputs], hazard)
         else:
             reason = f"ProgressivelyCensored cannot draw from {op.name or op}, which has no quantile function (icdf)."
-            times = CheckAndRaise(NotImplementedError, reason)(hazard, pt.all(hazard < 0))
+            times = guarded(hazard, [hazard < 0], reason, NotImplementedError)  # fails on drawing, and not before
         draws = pt.moveaxis(pt.specify_shape(times, gaps.type.shape), 0, -1)
         signature = f"[rng],[size],(),(m),(){',()' * len(params)}->[rng],(m)"
         new = cls(inputs=[rng, size, *inputs], outputs=[next_rng, draws], extended_signature=signature)
@@ -125,9 +122,8 @@ def _progressive_logp(op: Any, values: Sequence[Operand], *inputs: Operand, **kw
     dist, removals, group_size = inputs[2:5]
     times = double(values[0])
     check_length("the list of times", removals.type.shape[-1], times.type.shape[-1:])
-    times = CheckAndRaise(ValueError, "ProgressivelyCensored needs as many times as removals")(
-        times, pt.eq(times.shape[-1], removals.shape[-1])
-    )
+    equally_long = pt.eq(times.shape[-1], removals.shape[-1])
+    times = guarded(times, [equally_long], "ProgressivelyCensored needs as many times as removals")
     ndim = _batch_ndim(dist, group_size, removals, times)
     times, removals = _stages_first(times, ndim), _stages_first(removals, ndim)
     survivors = double(group_size) * (double(removals) + 1) - 1

@@ -10,13 +10,12 @@ from pymc.distributions.distribution import Discrete, _support_point
 from pymc.distributions.shape_utils import convert_shape, rv_size_is_none
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant, Variable
-from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.basic import multinomial
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescens._checks import as_whole
 from bayescens._types import Operand
-from bayescens.distributions._graphs import as_parameter, double
+from bayescens.distributions._graphs import as_parameter, double, guarded
 from bayescens.distributions._lifetimes import ResizableRV, generator
 from bayescens.errors import DataError
 
@@ -73,7 +72,7 @@ class BinomialRemovalsRV(ResizableRV):
         length = int(given[1].data) if isinstance(given[1], Constant) else None
         size, rng = normalize_size_param(size), generator(rng)
         n, m, p = (x.type() for x in given)
-        spare = CheckAndRaise(ValueError, f"BinomialRemovals needs {_RULES}")(n - m, *map(pt.all, _tests(n, m, p)))
+        spare = guarded(n - m, _tests(n, m, p), f"BinomialRemovals needs {_RULES}")
         chances = pt.specify_shape(_chances(m, p), (*p.type.shape, length))
         next_rng, draws = multinomial.make_node(rng, size, spare.astype("int64"), chances).outputs
         return cls(inputs=[rng, size, n, m, p], outputs=[next_rng, draws])(rng, size, *given)

@@ -2,8 +2,12 @@
 
 import mpmath as mp
 import numpy as np
+from pytensor.compile.mode import Mode
 
 import bayescens as bc
+
+# The algebraic rewrites of the real backends, with nothing to compile.
+REWRITTEN = Mode("py", "fast_run").excluding("fusion", "cxx_only", "inplace")
 
 
 class Chen(bc.Family):

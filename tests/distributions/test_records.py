@@ -11,7 +11,7 @@ from bayescens.distributions import Weibull
 from bayescens.distributions._records import CensoredRecords, record_terms
 from bayescens.families.registry import resolve
 from bayescens.likelihood import unit_terms
-from tests.distributions.exact import Chen
+from tests.distributions.exact import REWRITTEN, Chen
 
 LOWER, UPPER, COUNTS = np.array(
     [
@@ -28,15 +28,19 @@ LOWER, UPPER, COUNTS = np.array(
 ).T
 
 
-def terms_and_gradient(family, values, lower, upper, counts, intervals=True):
+def terms_and_gradient(family, values, lower, upper, counts, intervals=True, mode=None):
     x = pt.dvector()
     params = {name: x[i] for i, name in enumerate(family.parameters)}
-    terms = record_terms(family, params, lower, upper, counts, intervals)
-    return pytensor.function([x], [terms, pt.grad(terms.sum(), x)])(values)
+    rows = pt.dvectors(3)
+    terms = record_terms(family, params, *rows, intervals)
+    return pytensor.function([x, *rows], [terms, pt.grad(terms.sum(), x)], mode=mode)(values, lower, upper, counts)
 
 
-@pytest.mark.parametrize("family", [*bc.families.names(), Chen])
-def test_terms_and_gradients_match_numpy(family):
+@pytest.mark.parametrize(
+    ("family", "mode"),
+    [*((name, None) for name in bc.families.names()), (Chen, REWRITTEN), ("reduced_kies_2p", REWRITTEN)],
+)
+def test_terms_and_gradients_match_numpy(family, mode):
     family = resolve(family)
     values = np.array([1.3, 0.25, 0.8][: len(family.parameters)])
 
@@ -44,7 +48,7 @@ def test_terms_and_gradients_match_numpy(family):
         terms = unit_terms(family, LOWER, UPPER, dict(zip(family.parameters, values, strict=True)))
         return np.where(COUNTS > 0, COUNTS * terms, 0)
 
-    terms, gradient = terms_and_gradient(family, values, LOWER, UPPER, COUNTS)
+    terms, gradient = terms_and_gradient(family, values, LOWER, UPPER, COUNTS, mode=mode)
     assert terms == approx(numpy(values), rel=1e-11)
     slopes = [(numpy(values + step) - numpy(values - step)).sum() / 2e-6 for step in 1e-6 * np.eye(len(values))]
     assert gradient == approx(slopes, rel=1e-6, abs=1e-6)

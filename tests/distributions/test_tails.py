@@ -9,17 +9,15 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from pytensor.compile.mode import Mode
 from pytest import approx
 
 import bayescens as bc
 from bayescens import _special
 from bayescens.distributions import for_family
 from bayescens.families.registry import resolve
-from tests.distributions.exact import Chen, exact
+from tests.distributions.exact import REWRITTEN, Chen, exact
 
 POINTS = json.loads((Path(__file__).parents[1] / "reference" / "densities.json").read_text())["points"]
-REWRITTEN = Mode("py", "fast_run").excluding("fusion", "cxx_only", "inplace")
 
 
 def evaluate(family, points, mode, gradients=True):
