@@ -11,7 +11,7 @@ from bayescens._types import Array, Operand
 from bayescens.bayes import _native
 from bayescens.bayes._coordinates import Coordinates
 from bayescens.bayes._lowering import Table, Tensor, lower
-from bayescens.bayes._warp import SHARPNESS, corner
+from bayescens.bayes._warp import corner
 from bayescens.bayes.model import on_tensors
 from bayescens.families import Family
 from bayescens.families.base import hazards_anywhere
@@ -81,7 +81,7 @@ class Density:
         constants: list[Operand] = []
         tables = []
         for surface, warp in coordinates.warps.items():
-            constants += [*warp.weights[:2].ravel(), *warp.frame.ravel()]
+            constants += [warp.sharpness, *warp.weights[:2].ravel(), *warp.frame.ravel()]
             tables.append(np.column_stack([warp.knots, warp.weights[2:]]).ravel())
             for name in surface.names:
                 constants += [scales[name].low, scales[name].high, scales[name].unit, *priors[name]._values().values()]
@@ -133,9 +133,9 @@ class _Graph:
     def warp(self, point: list[Tensor]) -> list[Tensor]:
         """Return the free numbers that a `Warp` makes of some coordinates, and add its log Jacobian."""
         (u, *others), count = point, 2 * len(point) - 1
-        levels, slopes = self.declare(count), self.declare(count)
+        (sharpness,), levels, slopes = self.declare(1), self.declare(count), self.declare(count)
         knot, *weights = columns = _scalars(1 + count)
-        bend, turn = corner(u, knot), pt.sigmoid(SHARPNESS * (u - knot))
+        bend, turn = corner(u, knot, sharpness), pt.sigmoid(sharpness * (u - knot))
         *bends, turns = self.add_up(columns, [*(weight * bend for weight in weights), weights[0] * turn])
         curves = [level + slope * u + bent for level, slope, bent in zip(levels, slopes, bends, strict=True)]
         free, log_spreads = curves[: len(point)], curves[len(point) :]

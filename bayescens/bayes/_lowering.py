@@ -313,7 +313,7 @@ def _partial(op: Elemwise, arity: int, index: int, i: int) -> tuple[list[Tensor]
     """Return fresh inputs and PyTensor's derivative of an operation on them, unless it has none that runs natively."""
     inputs = [pt.dscalar() for _ in range(arity)]
     try:
-        derivative = pytensor.grad(op(*inputs, return_list=True)[index], inputs[i], disconnected_inputs="ignore")
+        derivative = pytensor.grad(op.make_node(*inputs).outputs[index], inputs[i], disconnected_inputs="ignore")
         trial = _Writer()
         trial.evaluate(derivative, {x: _Value(_ONE) for x in inputs})
     except (MethodNotDefined, NotImplementedError, TypeError):

@@ -18,20 +18,20 @@ from bayescens.bayes.grid import Accuracy, build
 from bayescens.likelihood import Surface
 from bayescens.math import log1pexp
 
-SHARPNESS = 10.0  # of a corner; its bend is about as wide as the gap between two
-
-_SCORES = np.linspace(-4.5, 4.5, 37)
+_GAPS = (1 / 4, 1 / 8, 1 / 16)  # between knots, tried in turn until no corner is abrupt
+_ABRUPT = np.log(2)  # in the logarithm of the slope
+_REACH = 4.5  # normal scores; beyond it the curves are straight
 _COARSE = Accuracy((1 / 8, 1 / 4, 1 / 2), depth=18, tolerance=3e-3, score_step=0.5, rays=8)
 _MOST_FOR_GRID = 3  # parameters
 
 
-def corner(u: Operand, knot: Operand) -> Operand:
+def corner(u: Operand, knot: Operand, sharpness: Operand) -> Operand:
     """Return ``max(u - knot, 0)``, rounded off."""
-    return log1pexp(SHARPNESS * (u - knot)) / SHARPNESS
+    return log1pexp(sharpness * (u - knot)) / sharpness
 
 
-def _basis(u: Array, knots: Array) -> Array:
-    return np.concatenate([np.ones_like(u)[..., None], u[..., None], corner(u[..., None], knots)], axis=-1)
+def _basis(u: Array, knots: Array, sharpness: float) -> Array:
+    return np.concatenate([np.ones_like(u)[..., None], u[..., None], corner(u[..., None], knots, sharpness)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +45,34 @@ class Warp:
         Of 1, u and the `corner` at each knot, in each curve: the n centres, then the log spreads of all but the first.
     frame : ndarray, shape (n - 1, n - 1)
         Mixes the other coordinates before the spreads apply.
+    sharpness : float
+        Of the corners.
     """
 
     knots: Array
     weights: Array
     frame: Array
+    sharpness: float = 1.0
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """Return the free numbers for points of shape (..., n), and the log Jacobian up to a constant."""
-        u = points[..., 0]
-        free, log_spreads = np.split(_basis(u, self.knots) @ self.weights, [points.shape[-1]], axis=-1)
+        u, count = points[..., 0], self.weights.shape[1]
+        # In pieces, since each has an axis for the knots.
+        pieces = [self._curves(piece) for piece in np.array_split(u.ravel(), 1 + u.size // 4096)]
+        curves = np.concatenate(pieces).reshape(*u.shape, count + 1)
+        free, log_spreads, slope = np.split(curves, [points.shape[-1], count], axis=-1)
         free[..., 1:] += np.exp(log_spreads) * (points[..., 1:] @ self.frame.T)
-        slope = self.weights[1, 0] + expit(SHARPNESS * (u[..., None] - self.knots)) @ self.weights[2:, 0]
-        return free, np.log(slope) + log_spreads.sum(axis=-1)
+        return free, np.log(slope[..., 0]) + log_spreads.sum(axis=-1)
+
+    @property
+    def abrupt(self) -> bool:
+        """Whether the map has a corner too sudden for the widest spacing of knots, as between two peaks."""
+        return bool(np.any(np.diff(self.knots) < _GAPS[0]))
+
+    def _curves(self, u: Array) -> Array:
+        """Return a column for each curve, and one for the slope of the first."""
+        slope = self.weights[1, 0] + expit(self.sharpness * (u[:, None] - self.knots)) @ self.weights[2:, 0]
+        return np.column_stack([_basis(u, self.knots, self.sharpness) @ self.weights, slope])
 
 
 @np.errstate(all="ignore")
@@ -71,7 +86,7 @@ def fit_warp(surface: Surface, peak: Peak) -> Warp:
 
 def _linear(peak: Peak) -> Warp:
     """Return the map to the normal distribution with the peak's curvature."""
-    root = np.linalg.qr(peak.frame[0].T, mode="r").T
+    root = np.linalg.qr(peak.frame[0].T).R.T
     root = root * np.sign(np.diag(root))
     spreads = np.linalg.norm(root[1:, 1:], axis=1)
     weights = np.array([[*peak.at[:, 0], *np.log(spreads)], [*root[:, 0], *np.zeros_like(spreads)]])
@@ -108,12 +123,16 @@ def _curved(surface: Surface, peak: Peak, frame: Array) -> Warp | None:
     scores, nodes, curves = scores[inside], nodes[inside], curves[inside]
 
     # A rising broken line still rises with its corners rounded, so the map is one-to-one.
-    levels = _SCORES[(scores[0] <= _SCORES) & (scores[-1] >= _SCORES)]
-    if len(levels) < 3:
-        return None
-    heights = np.interp(levels, scores, nodes)
-    slopes, knots = np.diff(heights) / np.diff(levels), levels[1:-1]
+    for gap in _GAPS:
+        levels = np.arange(np.ceil(max(scores[0], -_REACH) / gap), min(scores[-1], _REACH) / gap) * gap
+        if len(levels) < 3:
+            return None
+        heights = np.interp(levels, scores, nodes)
+        slopes, knots = np.diff(heights) / gap, levels[1:-1]
+        if np.abs(np.diff(np.log(slopes))).max() < _ABRUPT:
+            break
     first = np.array([heights[0] - slopes[0] * levels[0], slopes[0], *np.diff(slopes)])
-    basis = _basis(np.linspace(levels[0], levels[-1], 4 * len(levels)), knots)
+    sharpness = 2.25 / gap  # so that neighbouring bends blend
+    basis = _basis(np.linspace(levels[0], levels[-1], 4 * len(levels)), knots, sharpness)
     wanted = CubicSpline(nodes, curves)(np.clip(basis @ first, nodes[0], nodes[-1]))[:, 1:]
-    return Warp(knots, np.column_stack([first, np.linalg.lstsq(basis, wanted)[0]]), frame)
+    return Warp(knots, np.column_stack([first, np.linalg.lstsq(basis, wanted)[0]]), frame, sharpness)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bayescens.bayes._density import Density
 
 _TUNE = 400  # the coordinates leave little to learn
-_TARGETS = (0.85, 0.95, 0.99, 0.999)  # acceptance rates, tried in turn until no transition diverges
+_TARGETS = (0.85, 0.96, 0.99, 0.998, 0.9995)  # acceptance rates, tried in turn until no transition diverges
 _POLL = 0.2  # seconds between looks at the progress
 _STATS = {
     "diverging": "diverging",
@@ -57,8 +57,10 @@ def run(
     """
     from bayescens.bayes._density import Density  # loads PyTensor
 
-    targets = _TARGETS if target_accept is None else (as_number("target_accept", target_accept, 0.0, 1.0),)
     coordinates = Coordinates(family, sample._rows, priors)
+    # Long steps can stick at an abrupt corner without diverging.
+    abrupt = any(warp.abrupt for warp in coordinates.warps.values())
+    targets = _TARGETS[abrupt:] if target_accept is None else (as_number("target_accept", target_accept, 0.0, 1.0),)
     density = Density(coordinates)
     _check(density, coordinates)
     model = _model(density, coordinates.dimension)
