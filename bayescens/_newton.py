@@ -74,11 +74,13 @@ def maximize(
     tolerance: float = 1e-6,
     iterations: int = 200,
     floor: Array | None = None,
+    local: bool = False,
 ) -> Peak:
     """Climb from each column of ``start``, until within ``tolerance`` standard deviations of a peak.
 
     A NaN counts as minus infinity. ``frame`` is a guess at `Peak.frame`, which saves an iteration. A climb is
-    given up once it is clear that it will end below its ``floor``.
+    given up once it is clear that it will end below its ``floor``. A ``local`` climb takes short steps, so as to
+    stay on its own hill.
     """
     dimension, n = start.shape
     at = np.array(start, dtype=float)
@@ -115,7 +117,7 @@ def maximize(
         reached = here + distance**2 / 2
         if search.any():
             step[:, search], reached[search] = _search(
-                function, z[:, search], step[:, search], here[search], active[search]
+                function, z[:, search], step[:, search], here[search], active[search], local
             )
         at[:, active], height[active], found[active] = z + step, np.where(np.isnan(reached), -np.inf, reached), done
         widening = (rescale > 30).any(axis=1)  # the frame is still too narrow to see the curvature
@@ -129,10 +131,11 @@ def maximize(
     return Peak(at, height, frames, found)
 
 
-def _search(function: Objective, z: Array, step: Array, here: Array, index: Array) -> tuple[Array, Array]:
+def _search(function: Objective, z: Array, step: Array, here: Array, index: Array, local: bool) -> tuple[Array, Array]:
     """Return the best multiple of each step, zero if none gains, and the height it reaches."""
-    step = np.nan_to_num(step * np.minimum(1, _LONGEST_STEP / np.abs(step).max(axis=0)))
-    values = function(z[:, None] + _STRIDES[:, None] * step[:, None], index)
+    strides, longest = (_STRIDES[_STRIDES <= 1], 1.0) if local else (_STRIDES, _LONGEST_STEP)
+    step = np.nan_to_num(step * np.minimum(1, longest / np.abs(step).max(axis=0)))
+    values = function(z[:, None] + strides[:, None] * step[:, None], index)
     values = np.where(values < np.inf, values, -np.inf)
     best = values.max(axis=0)
-    return step * np.where(best > here, _STRIDES[values.argmax(axis=0)], 0), np.maximum(best, here)
+    return step * np.where(best > here, strides[values.argmax(axis=0)], 0), np.maximum(best, here)

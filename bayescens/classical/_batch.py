@@ -1,0 +1,212 @@
+"""Estimates, standard errors and intervals for a batch of samples at once. A sample with no answer gives NaN."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, log_expit, ndtri
+
+from bayescens import _targets
+from bayescens._newton import Peak
+from bayescens._rows import Rows
+from bayescens._scales import Range
+from bayescens._tails import log_expm1_exp
+from bayescens._targets import Target
+from bayescens._types import Array, Params
+from bayescens.classical._profile import Profile
+from bayescens.classical._removals import Removals
+from bayescens.classical._search import slopes, summit
+from bayescens.classical._spacings import as_spacings
+from bayescens.families import Family
+from bayescens.families.traits import traits
+from bayescens.likelihood import LifetimeSurface
+from bayescens.plans import Plan
+
+METHODS = ("mle", "mps")
+INTERVALS = ("profile", "wald", "transformed", "bootstrap", "bca")
+RESAMPLED = ("bootstrap", "bca")
+RESAMPLES = 2000
+
+
+def estimate(family: Family, rows: Rows, method: str = "mle", near: Params | None = None) -> "Estimates":
+    """Fit each sample by maximum likelihood or maximum product of spacings, from ``near`` if that is given."""
+    with np.errstate(all="ignore"):
+        surface = LifetimeSurface(family, as_spacings(rows) if method == "mps" else rows)
+    return Estimates(family, rows, method, surface.uncollapsed(), summit(surface, near))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The fits of a batch of samples. Every result has an entry per sample."""
+
+    family: Family
+    rows: Rows
+    method: str
+    surface: LifetimeSurface  # what was maximised
+    peak: Peak
+    _resampled: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def found(self) -> Array:
+        """Whether the lifetime parameters have an estimate."""
+        return self.peak.found
+
+    @cached_property
+    def removals(self) -> Removals | None:
+        """What the samples say of ``p``, if the removals were binomial."""
+        if self.rows.removed is None or self.rows.spared is None:
+            return None
+        return Removals(*(np.broadcast_to(x, self.rows.size) for x in (self.rows.removed, self.rows.spared)))
+
+    @cached_property
+    def params(self) -> dict[str, Array]:
+        """The estimates, in the family's order and then ``p``, which is NaN too where no removal was left to chance."""
+        values = self.surface.params(self.peak.at)
+        values = {name: values[name] for name in self.family.parameters}
+        values |= {"p": self.removals.value} if self.removals else {}
+        return {name: self._masked(x) for name, x in values.items()}
+
+    def _masked(self, values: Array) -> Array:
+        return np.where(self.found, values, np.nan)
+
+    def _removals_for(self, target: Target) -> Removals | None:
+        return self.removals if target.name == "p" else None
+
+    def target(self, name: str) -> Target:
+        """Return a parameter as a target."""
+        return _targets.parameter(name, Range(0.0, 1.0) if self.removals and name == "p" else self.surface.scales[name])
+
+    def _own(self, target: Target) -> Target:
+        """Put a parameter on the scale of this batch, whose range may depend on the data."""
+        return self.target(target.name) if target.name in self.params else target
+
+    def _function(self, target: Target) -> Callable[[LifetimeSurface, Array], Array]:
+        """Return the target's free number as a function of a surface and its free numbers."""
+        if target.name in self.surface.names:
+            position = self.surface.names.index(target.name)
+            return lambda surface, free: free[position]
+        return lambda surface, free: target.free(surface.params(free))
+
+    @cached_property
+    def _at(self) -> Array:
+        """The peaks, with a harmless point for a sample that has none."""
+        return np.where(self.found, self.peak.at, 0.0)
+
+    @cached_property
+    def _frame(self) -> Array:
+        return np.where(self.found[:, None, None], self.peak.frame, np.eye(len(self._at)))
+
+    @np.errstate(all="ignore")
+    def value(self, target: Target) -> Array:
+        """Return the estimate of a target."""
+        if target.name in self.params:
+            return self.params[target.name]
+        return self._masked(target.scale.value(self._function(target)(self.surface, self._at)))
+
+    @np.errstate(all="ignore")
+    def gradient(self, target: Target) -> tuple[Array, Array]:
+        """Return a lifetime target's free number, and its slopes along axes in which the estimates are standard."""
+        if target.name in self.surface.names:
+            position = self.surface.names.index(target.name)
+            return self._masked(self._at[position]), self._masked(self._frame[:, position].T)
+        function = partial(self._function(target), self.surface)
+        free, slope = function(self._at), slopes(function, self._at, self._frame)
+        if traits(self.family).fixed_support and not isinstance(target.scale, Range):
+            slope = np.where(np.isinf(free), 0.0, slope)  # a reliability outside the support is certain
+        return self._masked(free), self._masked(slope)
+
+    @np.errstate(all="ignore")
+    def errors(self, target: Target) -> Array:
+        """Return the slopes of a lifetime target's own value along those axes."""
+        scale = self._own(target).scale
+        free, slope = self.gradient(target)
+        if not isinstance(scale, Range):
+            return np.where(slope == 0, 0.0, slope * np.exp(scale.log_value(free) - free))
+        return slope * (np.exp(scale.log_slope(free)) if any(scale.bounded) else scale.unit)
+
+    def se(self, target: Target) -> Array:
+        """Return the standard error, from the observed information and the delta method."""
+        removals = self._removals_for(target)
+        return self._masked(removals.se) if removals else np.hypot.reduce(np.abs(self.errors(target)), axis=0)
+
+    @np.errstate(all="ignore")
+    def interval(
+        self,
+        target: Target,
+        level: float = 0.95,
+        method: str = "profile",
+        *,
+        plan: Plan | None = None,
+        rng: np.random.Generator | None = None,
+        resamples: int = RESAMPLES,
+    ) -> tuple[Array, Array]:
+        """Return the ends of confidence intervals. One that never closes runs to the end of the target's range.
+
+        A bootstrap simulates ``plan``, or resamples units if there is none. Calls with the same plan and generator
+        share their resamples. Where ``p`` is estimated as 0 or 1, every method gives the profile interval.
+        """
+        roots = -ndtri((1 - level) / 2) * np.array([[-1.0], [1.0]])
+        if method in RESAMPLED:
+            ends = self._bootstrap(target, level, method, plan, rng, resamples)
+        elif method == "wald":
+            ends = self.value(target) + roots * self.se(target)
+        else:
+            ends = self.profile(target, roots) if method == "profile" else self._transformed(target, roots)
+        removals = self._removals_for(target)
+        if removals and not removals.interior.all():
+            ends = np.where(removals.interior, ends, removals.reach(roots))
+        return self._masked(ends[0]), self._masked(ends[1])
+
+    def _transformed(self, target: Target, roots: Array) -> Array:
+        scale = self._own(target).scale
+        if removals := self._removals_for(target):
+            p = removals.value
+            return scale.value(scale.free(p) + roots * removals.se / (p * (1 - p)))
+        free, slope = self.gradient(target)
+        spread = np.linalg.norm(slope, axis=0)
+        if isinstance(scale, Range):
+            return scale.value(free + roots * spread)
+        # A reliability is carried as -log H, and its logit has the slope H / F in that.
+        logit = -log_expm1_exp(-free)
+        return np.where(
+            spread == 0, scale.value(free), expit(logit + roots * spread * np.exp(-free - log_expit(-logit)))
+        )
+
+    @np.errstate(all="ignore")
+    def profile(self, target: Target, roots: Array) -> Array:
+        """Return the values at which the signed root of the profile deviance equals each of a column of ``roots``."""
+        if removals := self._removals_for(target):
+            return removals.reach(roots)
+        scale = self._own(target).scale
+        free, slope = self.gradient(target)
+        spread = np.linalg.norm(slope, axis=0)
+        ends = free + roots * spread
+        # A spread within rounding of zero belongs to a quantity that the parameters do not move.
+        row, samples = np.nonzero(np.isfinite(ends) & (roots != 0) & (spread > 1e-12))
+        if samples.size:
+            logarithmic = not isinstance(scale, Range) or any(scale.bounded)
+            curve = Profile(self.surface, self.peak, self._function(target), spread, logarithmic)
+            ends[row, samples] = curve.reach(samples, roots[row, 0])
+        return scale.value(ends)
+
+    def _bootstrap(
+        self, target: Target, level: float, method: str, plan: Plan | None, rng: np.random.Generator | None, size: int
+    ) -> Array:
+        from bayescens.classical._bootstrap import Replicates  # which refits with this module
+
+        key = (plan, rng, size)
+        if key not in self._resampled:
+            self._resampled.clear()
+            source = np.random.default_rng(rng)
+            self._resampled[key] = {i: Replicates.draw(self, i, plan, source, size) for i in np.flatnonzero(self.found)}
+        ends = np.full((2, self.rows.size), np.nan)
+        values = self.value(target)
+        directions = self.gradient(target)[1] if method == "bca" and not self._removals_for(target) else None
+        for i, replicates in self._resampled[key].items():
+            if method == "bootstrap":
+                ends[:, i] = replicates.percentile(target, level)
+            else:
+                ends[:, i] = replicates.bca(target, level, values[i], None if directions is None else directions[:, i])
+        return ends

@@ -1,0 +1,158 @@
+"""The bootstrap of one fit: new samples under its plan, or of its own units, all refitted at once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayescens._progress import progress_bar
+from bayescens._rows import Rows
+from bayescens._targets import Target
+from bayescens._types import Array
+from bayescens.classical._batch import Estimates, estimate
+from bayescens.classical._search import row_count, slopes
+from bayescens.families import Lifetime
+from bayescens.likelihood import log_likelihood
+from bayescens.plans import Binomial, Plan
+
+_CELLS = 2**18  # rows times resamples held at a time
+
+
+def fitted_life(fits: Estimates, i: int = 0) -> Lifetime:
+    """Return the distribution fitted to one sample."""
+    return Lifetime(fits.family, tuple(float(fits.params[name][i]) for name in fits.family.parameters))
+
+
+def fitted_plan(fits: Estimates, plan: Plan, i: int = 0) -> Plan:
+    """Return the plan with the estimate of its removal probability, if it has one."""
+    if isinstance(plan, Binomial) and np.isfinite(fits.params["p"][i]):
+        return replace(plan, p=fits.params["p"][i])
+    return plan
+
+
+def resample_units(rows: Rows, rng: np.random.Generator, size: int) -> Rows:
+    """Draw units with replacement from a batch of one. Only the counts change, so a row costs the same at any count."""
+    cells = np.concatenate([rows.failed, rows.exposed - rows.failed, rows.counts])[:, 0]
+    used, drawn = cells > 0, np.zeros((len(cells), size))
+    drawn[used] = rng.multinomial(int(cells.sum()), cells[used] / cells.sum(), size).T
+    failed, alive, counts = np.split(drawn, [len(rows.times), 2 * len(rows.times)])
+    return Rows(rows.times, failed, failed + alive, rows.lower, rows.upper, counts)
+
+
+def refits(
+    fits: Estimates, life: Lifetime, draw: Callable[[int], Rows], total: int, progress: bool | None, height: int = 0
+) -> Iterator[Estimates]:
+    """Draw and fit ``total`` samples, of about ``height`` rows or as many as the original, in bounded memory."""
+    width = max(1, _CELLS // max(height, row_count(fits.rows)))
+    with progress_bar("Resampling", total, progress) as advance:
+        for done in range(0, total, width):
+            size = min(width, total - done)
+            yield estimate(fits.family, draw(size), fits.method, near=life.params)
+            advance(size)
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The resamples that have an estimate.
+
+    Attributes
+    ----------
+    params : dict of ndarray
+    scores : ndarray, shape (axes, replicates)
+        The slopes of each one's log-likelihood at the original estimate, along the axes of the original's frame.
+    removal_scores : ndarray
+        Likewise for ``p``, up to a factor.
+    drawn : int
+        The number of resamples, with or without an estimate.
+    """
+
+    params: dict[str, Array]
+    scores: Array
+    removal_scores: Array
+    drawn: int
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def draw(
+        cls,
+        fits: Estimates,
+        i: int,
+        plan: Plan | None,
+        rng: np.random.Generator,
+        size: int,
+        progress: bool | None = False,
+    ) -> Self:
+        """Bootstrap sample ``i`` of a batch."""
+        life, one = fitted_life(fits, i), np.array([i])
+        surface = fits.surface.take(one)
+
+        def samples(size: int) -> Rows:
+            if plan is None:
+                return resample_units(fits.rows.take(one), rng, size)
+            return fitted_plan(fits, plan, i)._simulate(life, rng, size)
+
+        def score(rows: Rows) -> Array:
+            return slopes(
+                lambda z: log_likelihood(fits.family, rows, surface.params(z)),
+                fits.peak.at[:, one],
+                fits.peak.frame[one],
+            )
+
+        params, scores, removal_scores = [], [], []
+        for part in refits(fits, life, samples, size, progress):
+            params.append({name: x[part.found] for name, x in part.params.items()})
+            scores.append(score(part.rows))
+            if part.removals:
+                p = fits.params["p"][i]
+                removal_scores.append(part.removals.removed * (1 - p) - part.removals.spared * p)
+        joined = {name: np.concatenate([part[name] for part in params]) for name in params[0]}
+        return cls(joined, np.hstack(scores), np.concatenate(removal_scores or [[]]), size)
+
+    def values(self, target: Target) -> Array:
+        """Return the estimates of a target, in order."""
+        if target.name in self.params:
+            values = self.params.get(target.name, np.empty(0))
+        else:
+            lifetime = {name: x for name, x in self.params.items() if name != "p" or not self.removal_scores.size}
+            size = len(next(iter(lifetime.values())))
+            values = np.broadcast_to(target.value(lifetime), size) if size else np.empty(0)
+        return np.sort(values[~np.isnan(values)])
+
+    def percentile(self, target: Target, level: float) -> Array:
+        """Return the percentile interval."""
+        return _quantiles(self.values(target), np.array([1 - level, 1 + level]) / 2)
+
+    def bca(self, target: Target, level: float, value: float, direction: Array | None) -> Array:
+        """Return the bias-corrected and accelerated interval."""
+        return _quantiles(self.values(target), self.bca_shares(target, level, value, direction))
+
+    @np.errstate(all="ignore")
+    def bca_shares(self, target: Target, level: float, value: float, direction: Array | None) -> Array:
+        """Return the shares of the replicates below the ends of the BCa interval.
+
+        ``direction`` is the target's gradient in the axes of the scores, or None for ``p``. The acceleration is a
+        sixth of the skewness of the score in that direction, the least favourable one (Efron 1987).
+        """
+        values = self.values(target)
+        if not values.size:
+            return np.full(2, np.nan)
+        below = ((values < value).sum() + (values <= value).sum()) / 2
+        bias = ndtri(np.clip(below, 0.5, len(values) - 0.5) / len(values))
+        score = self.removal_scores if direction is None else direction @ self.scores
+        score = score[np.isfinite(score)]
+        score = score - score.sum() / score.size
+        acceleration = np.nan_to_num((score**3).sum() * score.size**0.5 / (score**2).sum() ** 1.5 / 6)
+        z = bias + ndtri((1 - level) / 2) * np.array([1, -1])
+        return ndtr(bias + z / np.maximum(1 - acceleration * z, 0.0))
+
+
+def _quantiles(ordered: Array, shares: Array) -> Array:
+    """Interpolate between ordered values, which may be infinite. The k-th of B stands at k / (B + 1)."""
+    if not ordered.size:
+        return np.full(len(shares), np.nan)
+    position = np.clip(shares * (len(ordered) + 1) - 1, 0, len(ordered) - 1)
+    low, high = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
+    with np.errstate(invalid="ignore"):
+        return np.where(low == high, low, low + (position % 1) * (high - low))

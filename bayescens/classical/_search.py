@@ -1,0 +1,164 @@
+"""Finding the highest maximum of a likelihood, or finding that there is none."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayescens._newton import Peak, maximize
+from bayescens._rows import Rows
+from bayescens._types import Array, Params
+from bayescens.families.traits import traits
+from bayescens.likelihood import LifetimeSurface
+
+_SCAN = np.sinh(np.linspace(-3.2, 3.2, 21))  # around the start, in free numbers
+_SCAN_OF_SUPPORT = np.linspace(-13.0, 13.0, 53)  # a maximum beside an unbounded edge may be a mere ripple
+_HILLS = 3  # climbed from each scan
+_MANY_ROWS = 2000  # beyond this a scan is slow, and a second maximum unlikely
+_CELLS = 2**17  # rows times samples scanned at a time
+_LOG_LARGEST = 700.0
+
+
+def row_count(rows: Rows) -> int:
+    """Return the number of times that one evaluation of a sample's likelihood visits."""
+    return len(rows.times) + 2 * len(rows.counts)
+
+
+def distinct_times(rows: Rows) -> Array:
+    """Count the distinct positive times in each sample."""
+    columns = ((rows.times, rows.exposed), (rows.lower, rows.counts), (rows.upper, rows.counts))
+    used = [np.broadcast_to(np.where((n > 0) & (t > 0), t, 0.0), (len(t), rows.size)) for t, n in columns]
+    return (np.diff(np.sort(np.vstack(used), axis=0), axis=0, prepend=0.0) > 0).sum(axis=0)
+
+
+@np.errstate(all="ignore")
+def summit(surface: LifetimeSurface, near: Params | None = None) -> Peak:
+    """Return the maximum of each sample, over the names of ``surface.uncollapsed()``.
+
+    Where there is none, the result is the highest point reached. If the support moves with the parameters, the
+    likelihood may be unbounded at its edge, so there the highest interior maximum counts, whatever the edge does.
+    Given values ``near`` the answer, the wider search is kept for the samples on which a climb from them fails.
+    """
+    family, rows = surface.family, surface.rows
+    # Not inherited: a subclass may have changed the distribution.
+    if "_maximum" in vars(type(family)) and not len(rows.counts):
+        at, height, frame = family._maximum(rows.times, rows.failed, rows.exposed)  # type: ignore[attr-defined]
+        return Peak(at, height, frame, (np.abs(at) < _LOG_LARGEST).all(axis=0))
+
+    moving = not traits(family).fixed_support
+    possible = np.ones(rows.size, dtype=bool)
+    if not (exact := rows.failed.sum(axis=0) > 0).all():
+        # Counts alone tell only of F at the times of counting, so fewer times than parameters leave a level ridge.
+        possible = (rows.failures > 0) & (exact | (distinct_times(rows) >= len(family.parameters)))
+    if near is None or not surface.names:
+        start = surface.start()
+    else:
+        start = np.array([np.broadcast_to(surface.scales[n].free(near[n]), rows.size) for n in surface.names])
+        start = np.where(np.isfinite(start), start, 0.0)
+    peak = _climb(surface, start, np.arange(rows.size), local=moving)
+    if surface.names:
+        cheap = len(surface.names) == 1 or rows.size == 1
+        thorough = (cheap or moving or len(family.parameters) > 2) and near is None and row_count(rows) < _MANY_ROWS
+        doubtful = np.flatnonzero(possible & (thorough | ~peak.found))
+        width = max(1, _CELLS // row_count(rows))
+        for left in range(0, len(doubtful), width):
+            _survey(surface, start, doubtful[left : left + width], peak, moving)
+    peak.found[~possible] = False
+    return _with_multiplier(surface, peak) if surface.multiplier else peak
+
+
+def _climb(surface: LifetimeSurface, start: Array, samples: Array, local: bool) -> Peak:
+    """Climb, then look again at any end that is too flat or too high for finite differences to be trusted."""
+    peak = maximize(lambda z, i: surface.take(samples[i])(z), start, local=local)
+    if not len(start):
+        return peak
+
+    def again(which: Array, gain: Array) -> Peak:
+        # A multiple of a function has the same peak, and a width of our choosing.
+        root = np.sqrt(gain)[:, None, None]
+        frame = np.where(peak.found[which, None, None], peak.frame[which] / root, 0.02 * np.eye(len(start)))
+        new = maximize(
+            lambda z, i: gain[i] * surface.take(samples[which[i]])(z), peak.at[:, which], frame, 1e-7, 30, local=True
+        )
+        return Peak(new.at, new.height / gain, new.frame * root, new.found)
+
+    size = np.abs(peak.height)
+    if (lost := np.flatnonzero(~peak.found & np.isfinite(size))).size:
+        new = again(lost, np.where(size[lost] > 1e6, 1e3 / size[lost], 1e4))
+        _replace(peak, lost[new.found], new, new.found)
+    width = np.abs(peak.frame).max(axis=(1, 2))
+    suspect = (width > 5) | (size > 1e6)
+    suspect[lost] = True
+    if (which := np.flatnonzero(peak.found & suspect)).size:
+        gain = np.where(size[which] > 1e6, np.minimum(1, (width[which] / 0.03) ** 2), 2 * width[which] ** 2 + 2)
+        new = again(which, gain)
+        # Rounding noise on a plateau can pass for a peak, but not twice with the same width.
+        same = np.abs(np.linalg.slogdet(new.frame)[1] - np.linalg.slogdet(peak.frame[which])[1]) < 0.2
+        new.found[~same] = False
+        _replace(peak, which, new, slice(None))
+    return peak
+
+
+def _replace(peak: Peak, where: Array, new: Peak, chosen: Array | slice) -> None:
+    peak.at[:, where], peak.height[where] = new.at[:, chosen], new.height[chosen]
+    peak.frame[where], peak.found[where] = new.frame[chosen], new.found[chosen]
+
+
+def _scan(surface: LifetimeSurface, start: Array, samples: Array, first: Array) -> tuple[Array, Array]:
+    """Hold the first free number at each row of values and maximise over the rest. Return points and heights."""
+    owner, held = np.tile(samples, len(first)), first.ravel()
+
+    def rest(z: Array, i: Array) -> Array:
+        return surface.take(owner[i])(np.concatenate([np.broadcast_to(held[i], (1, *z.shape[1:])), z]))
+
+    ridge = maximize(rest, start[1:, owner], tolerance=1e-2, iterations=15)
+    heights = np.where(np.isfinite(ridge.height), ridge.height, -np.inf)
+    return np.vstack([held, ridge.at]).reshape(-1, *first.shape), heights.reshape(first.shape)
+
+
+def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, moving: bool) -> None:
+    """Climb the hills along a scan of the ridge, and put in ``peak`` whatever beats it."""
+    first = (_SCAN_OF_SUPPORT[:, None] + 0 * samples) if moving else _SCAN[:, None] + start[0, samples]
+    points, heights = _scan(surface, start, samples, first)
+    walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=np.inf if moving else -np.inf)
+    hills = np.where((heights > walled[:-2]) & (heights >= walled[2:]), heights, -np.inf)
+    # An end that levels off below a known peak cannot overtake it, and beyond it lies only rounding error.
+    known = np.where(peak.found[samples], peak.height[samples], -np.inf)
+    for end, inner in ((0, 1), (-1, -2)):
+        hills[end] = np.where(3 * heights[end] - 2 * heights[inner] > known, hills[end], -np.inf)
+    columns = np.arange(len(samples))
+    for row in np.argsort(-hills, axis=0)[:_HILLS]:
+        beside = first[np.clip([row - 1, row + 1], 0, len(first) - 1), columns]
+        climbed = peak.found[samples] & (beside[0] < peak.at[0, samples]) & (peak.at[0, samples] < beside[1])
+        climbed &= hills[row, columns] < peak.height[samples] + 1e-3
+        if not (todo := np.flatnonzero(np.isfinite(hills[row, columns]) & ~climbed)).size:
+            continue
+        which = samples[todo]
+        new = _climb(surface, points[:, row[todo], todo], which, local=True)
+        margin = 1e-8 + 1e-12 * np.abs(new.height)
+        lead = new.height - peak.height[which]
+        if moving:
+            better = new.found & (~peak.found[which] | (lead > margin))
+        else:
+            better = (lead > margin) | (new.found & ~peak.found[which] & (lead > -margin))
+        _replace(peak, which[better], new, better)
+
+
+def _with_multiplier(surface: LifetimeSurface, peak: Peak) -> Peak:
+    """Put back the hazard multiplier, whose logarithm has variance 1 / failures given the other parameters."""
+    dimension, n = peak.at.shape
+    _, failures, log_exposure = surface.conditional(peak.at[:, None])
+    frame = np.zeros((n, dimension + 1, dimension + 1))
+    frame[:, :-1, :-1], frame[:, -1, -1] = peak.frame, failures**-0.5
+    if dimension:
+        frame[:, -1, :-1] = -slopes(lambda z: surface.conditional(z)[2], peak.at, peak.frame).T
+    at = np.vstack([peak.at, np.log(failures) - log_exposure])
+    return Peak(at, peak.height, frame, peak.found & (np.abs(at[-1]) < _LOG_LARGEST))
+
+
+def slopes(function: Callable[[Array], Array], at: Array, frame: Array) -> Array:
+    """Return a function's derivative along each axis of a frame, with shape (axes, batch)."""
+    axes = frame.transpose(1, 2, 0)
+    step = np.minimum(0.01, 1e-3 / np.abs(axes).max(axis=0))
+    values = function(at[:, None, None] + np.array([1, -1, 2, -2])[:, None, None] * (axes * step)[:, None])
+    values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (4, *step.shape)))
+    return (8 * (values[0] - values[1]) - (values[2] - values[3])) / (12 * step)
