@@ -21,7 +21,8 @@ from bayescens.math import log1pexp
 _GAPS = (1 / 4, 1 / 8, 1 / 16)  # between knots, tried in turn until no corner is abrupt
 _ABRUPT = np.log(2)  # in the logarithm of the slope
 _REACH = 4.5  # normal scores; beyond it the curves are straight
-_COARSE = Accuracy((1 / 8, 1 / 4, 1 / 2), depth=18, tolerance=3e-3, score_step=0.5, rays=8)
+# Deep enough to cross the valley before a second peak.
+_COARSE = Accuracy((1 / 8, 1 / 4, 1 / 2), depth=30, tolerance=3e-3, score_step=0.5, rays=8)
 _MOST_FOR_GRID = 3  # parameters
 
 

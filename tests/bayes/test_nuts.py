@@ -272,3 +272,10 @@ def test_an_interruption_returns_no_partial_trace(monkeypatch):
     monkeypatch.setattr(nuts, "_POLL", 1e-4)
     with pytest.raises(KeyboardInterrupt):
         run(SMALL, "weibull", draws=100_000)
+
+
+def test_a_low_second_peak_gets_its_share():
+    sample = load("glass_3")
+    exact = bc.fit(sample, "reduced_kies_2p", method="quadrature", draws=25_000, seed=1)["mu"].draws
+    draws = run(sample, "reduced_kies_2p", draws=5000).values["mu"]
+    assert (draws > 0.4).mean() == approx((exact > 0.4).mean(), rel=0.7)
