@@ -36,7 +36,7 @@ class Profile:
         """Return where the signed root of the deviance reaches each of ``roots``; infinite if it never does."""
         side, goal = np.sign(roots), np.abs(roots)
         at, top, spread = self.peak.at[:, samples], self.peak.height[samples], self.spread[samples]
-        frame, centre = self.peak.frame[samples], self.function(self.surface.take(samples), at)
+        frame, centre = self.peak.frame[samples], self.function(self.surface.take(samples), at.copy())
         # Distances are from the estimate. The answer lies between one known to be inside and one known to be outside.
         inside, outside = np.zeros(len(samples)), np.full(len(samples), np.inf)
         aim = np.minimum(goal * spread, 1.0 if self.logarithmic else np.inf)
@@ -61,7 +61,7 @@ class Profile:
             outside[i] = np.where(within, outside[i], np.fmin(outside[i], distance))
 
             met = (np.abs(root - goal[i]) < 1e-4 * np.minimum(goal[i], 1) + 10 * noise[i] / goal[i]) & (rate[i] > 0)
-            pinned = outside[i] - inside[i] < 1e-9 * inside[i]
+            pinned = outside[i] - inside[i] < 1e-6 * inside[i]
             result[i] = np.where(met, newton, outside[i])
             level = np.abs(rate[i]) * 1e4 * np.maximum(distance, 1.0) < goal[i] - root
             endless = level | (drop < -1e-3 - 100 * noise[i]) | self._at_edge(end.at) | (gap > 1e4)
