@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pymc as pm
 import surpyval
-from baseline import hand_written_model
+from _baseline import hand_written_model
 from _timing import best_of, show
 
 import bayescens as bc

@@ -24,7 +24,7 @@ def timed(fit, name):
 
 def by_hand(name):
     import pymc as pm
-    from baseline import hand_written_model
+    from _baseline import hand_written_model
 
     import bayescens as bc
 
