@@ -71,7 +71,8 @@ class Estimates:
     def _masked(self, values: Array) -> Array:
         return np.where(self.found, values, np.nan)
 
-    def _removals_for(self, target: Target) -> Removals | None:
+    def removals_for(self, target: Target) -> Removals | None:
+        """Return `removals` if the target is the removal probability."""
         return self.removals if target.name == "p" else None
 
     def target(self, name: str) -> Target:
@@ -128,7 +129,7 @@ class Estimates:
 
     def se(self, target: Target) -> Array:
         """Return the standard error, from the observed information and the delta method."""
-        removals = self._removals_for(target)
+        removals = self.removals_for(target)
         return self._masked(removals.se) if removals else np.hypot.reduce(np.abs(self.errors(target)), axis=0)
 
     @np.errstate(all="ignore")
@@ -154,14 +155,14 @@ class Estimates:
             ends = self.value(target) + roots * self.se(target)
         else:
             ends = self.profile(target, roots) if method == "profile" else self._transformed(target, roots)
-        removals = self._removals_for(target)
+        removals = self.removals_for(target)
         if removals and not removals.interior.all():
             ends = np.where(removals.interior, ends, removals.reach(roots))
         return self._masked(ends[0]), self._masked(ends[1])
 
     def _transformed(self, target: Target, roots: Array) -> Array:
         scale = self._own(target).scale
-        if removals := self._removals_for(target):
+        if removals := self.removals_for(target):
             p = removals.value
             return scale.value(scale.free(p) + roots * removals.se / (p * (1 - p)))
         free, slope = self.gradient(target)
@@ -177,7 +178,7 @@ class Estimates:
     @np.errstate(all="ignore")
     def profile(self, target: Target, roots: Array) -> Array:
         """Return the values at which the signed root of the profile deviance equals each of a column of ``roots``."""
-        if removals := self._removals_for(target):
+        if removals := self.removals_for(target):
             return removals.reach(roots)
         scale = self._own(target).scale
         free, slope = self.gradient(target)
@@ -203,7 +204,7 @@ class Estimates:
             self._resampled[key] = {i: Replicates.draw(self, i, plan, source, size) for i in np.flatnonzero(self.found)}
         ends = np.full((2, self.rows.size), np.nan)
         values = self.value(target)
-        directions = self.gradient(target)[1] if method == "bca" and not self._removals_for(target) else None
+        directions = self.gradient(target)[1] if method == "bca" and not self.removals_for(target) else None
         for i, replicates in self._resampled[key].items():
             if method == "bootstrap":
                 ends[:, i] = replicates.percentile(target, level)

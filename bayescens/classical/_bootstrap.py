@@ -17,6 +17,7 @@ from bayescens.families import Lifetime
 from bayescens.likelihood import log_likelihood
 from bayescens.plans import Binomial, Plan
 
+MAX_RESAMPLES = 10**7
 _CELLS = 2**18  # rows times resamples held at a time
 
 
@@ -122,11 +123,11 @@ class Replicates:
 
     def percentile(self, target: Target, level: float) -> Array:
         """Return the percentile interval."""
-        return _quantiles(self.values(target), np.array([1 - level, 1 + level]) / 2)
+        return quantiles(self.values(target), np.array([1 - level, 1 + level]) / 2)
 
     def bca(self, target: Target, level: float, value: float, direction: Array | None) -> Array:
         """Return the bias-corrected and accelerated interval."""
-        return _quantiles(self.values(target), self.bca_shares(target, level, value, direction))
+        return quantiles(self.values(target), self.bca_shares(target, level, value, direction))
 
     @np.errstate(all="ignore")
     def bca_shares(self, target: Target, level: float, value: float, direction: Array | None) -> Array:
@@ -148,7 +149,7 @@ class Replicates:
         return ndtr(bias + z / np.maximum(1 - acceleration * z, 0.0))
 
 
-def _quantiles(ordered: Array, shares: Array) -> Array:
+def quantiles(ordered: Array, shares: Array) -> Array:
     """Interpolate between ordered values, which may be infinite. The k-th of B stands at k / (B + 1)."""
     if not ordered.size:
         return np.full(len(shares), np.nan)

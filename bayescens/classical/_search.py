@@ -6,6 +6,7 @@ import numpy as np
 
 from bayescens._newton import Peak, maximize
 from bayescens._rows import Rows
+from bayescens._support import _extremes
 from bayescens._types import Array, Params
 from bayescens.families.traits import traits
 from bayescens.likelihood import LifetimeSurface
@@ -15,7 +16,7 @@ _SCAN_OF_SUPPORT = np.linspace(-13.0, 13.0, 53)  # a maximum beside an unbounded
 _HILLS = 3  # climbed from each scan
 _MANY_ROWS = 2000  # beyond this a scan is slow, and a second maximum unlikely
 _CELLS = 2**17  # rows times samples scanned at a time
-_LOG_LARGEST = 700.0
+LOG_LARGEST = 700.0
 
 
 def row_count(rows: Rows) -> int:
@@ -42,13 +43,16 @@ def summit(surface: LifetimeSurface, near: Params | None = None) -> Peak:
     # Not inherited: a subclass may have changed the distribution.
     if "_maximum" in vars(type(family)) and not len(rows.counts):
         at, height, frame = family._maximum(rows.times, rows.failed, rows.exposed)  # type: ignore[attr-defined]
-        return Peak(at, height, frame, (np.abs(at) < _LOG_LARGEST).all(axis=0))
+        return Peak(at, height, frame, (np.abs(at) < LOG_LARGEST).all(axis=0))
 
     moving = not traits(family).fixed_support
-    possible = np.ones(rows.size, dtype=bool)
+    possible = rows.failures > 0
+    if len(family.parameters) > 1:
+        # If every record reaches one time, the search ends wherever rounding stops it from squeezing the lives there.
+        possible &= np.less(*_extremes(rows))
     if not (exact := rows.failed.sum(axis=0) > 0).all():
         # Counts alone tell only of F at the times of counting, so fewer times than parameters leave a level ridge.
-        possible = (rows.failures > 0) & (exact | (distinct_times(rows) >= len(family.parameters)))
+        possible &= exact | (distinct_times(rows) >= len(family.parameters))
     if near is None or not surface.names:
         start = surface.start()
     else:
@@ -152,7 +156,7 @@ def _with_multiplier(surface: LifetimeSurface, peak: Peak) -> Peak:
     if dimension:
         frame[:, -1, :-1] = -slopes(lambda z: surface.conditional(z)[2], peak.at, peak.frame).T
     at = np.vstack([peak.at, np.log(failures) - log_exposure])
-    return Peak(at, peak.height, frame, peak.found & (np.abs(at[-1]) < _LOG_LARGEST))
+    return Peak(at, peak.height, frame, peak.found & (np.abs(at[-1]) < LOG_LARGEST))
 
 
 def slopes(function: Callable[[Array], Array], at: Array, frame: Array) -> Array:

@@ -1,0 +1,74 @@
+"""``bayescens mle``: classical estimates of a family's parameters."""
+
+import argparse
+import secrets
+from typing import Any
+
+from bayescens._checks import as_choice, as_level
+from bayescens._commands import options
+from bayescens._commands.output import Result, Table, digits_for, number
+from bayescens.classical import Estimate, goodness_of_fit, mle, mps
+from bayescens.classical._batch import INTERVALS, RESAMPLED, RESAMPLES
+
+HELP = "Fit a lifetime family by maximum likelihood."
+EXAMPLE = "Example: bayescens mle --dataset burr_case_1 --family burr_x --interval wald --quantile 0.1"
+
+_METHODS = {"mle": mle, "mps": mps}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the subcommand."""
+    options.add_data(parser)
+    options.add_family(parser)
+    add = parser.add_argument
+    add("--method", default="mle", help="mle, or mps for maximum product of spacings (default: mle)")
+    add("--interval", default="profile", metavar="METHOD", help=f"one of {', '.join(INTERVALS)} (default: profile)")
+    add("--goodness", action="store_true", help="also test the fit of the family")
+    add("--resamples", type=int, default=RESAMPLES, metavar="N", help=f"of a bootstrap or test (default: {RESAMPLES})")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same resamples")
+    options.add_targets(parser)
+
+
+def run(args: argparse.Namespace) -> Result:
+    """Fit, and gather the estimates."""
+    level, targets = as_level(args.level), options.targets_from(args)
+    method, interval = as_choice("method", args.method, _METHODS), as_choice("interval", args.interval, INTERVALS)
+    sample = options.sample_from(args)
+    fit = _METHODS[method](sample, args.family)
+    random = {"resamples": args.resamples, "seed": secrets.randbits(32) if args.seed is None else args.seed}
+
+    def describe(estimate: Estimate) -> dict[str, Any]:
+        ends: Any = estimate.interval(level, method=interval, **random)
+        return {"value": estimate.value, "se": estimate.se, "interval": ends, "interval_method": ends.method}
+
+    parameters = {name: describe(fit[name]) for name in fit._batch.params}
+    derived = {estimate.name: describe(estimate) for estimate in (getattr(fit, name)(at) for name, at in targets)}
+    record = {
+        "data": {"source": args.dataset or args.file, "units": sample.units, "failures": sample.failures},
+        "family": fit.family.name,
+        "method": method,
+        "level": level,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "parameters": parameters,
+        "derived": derived,
+    }
+    header = fit._header()
+    rows = [[name, *_cells(row)] for name, row in (parameters | derived).items()]
+    tables = [Table(["", "estimate", "se", f"{100 * level:.10g}% interval", "method"], rows)]
+    if args.goodness or interval in RESAMPLED:
+        record |= random
+        header["Resamples"] = f"{args.resamples:,}, seed {random['seed']}"
+    if args.goodness:
+        tests = goodness_of_fit(sample, args.family, method=method, **random)
+        record["goodness_of_fit"] = tests.to_dict("index")
+        rows = [[name, number(statistic), number(p_value, 3)] for name, statistic, p_value in tests.itertuples()]
+        tables.append(Table(["goodness of fit", "statistic", "p-value"], rows))
+    return Result(record, header, tables)
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    low, high = row["interval"]
+    value, *ends = (number(x, digits_for(row["value"], high - low)) for x in (row["value"], low, high))
+    return [value, number(row["se"]), " to ".join(ends), row["interval_method"]]

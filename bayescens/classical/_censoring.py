@@ -1,0 +1,69 @@
+"""Simulating new samples censored like a given one, whose plan is not known."""
+
+import numpy as np
+
+from bayescens._rows import Rows
+from bayescens._types import Array
+from bayescens.classical._empirical import empirical
+from bayescens.families import Lifetime
+
+
+class Censoring:
+    """The censoring of a sample, estimated on the assumption that it does not depend on the lives.
+
+    A life inside a censored record's interval is reported as that interval with a chance that is the same all over
+    it: the share of the units with that record, over the interval's nonparametric probability. For withdrawals alone,
+    these chances are the Kaplan-Meier estimate of the withdrawal times. A life that no record claims is seen exactly
+    or, if the sample has no exact failure, within the gap that the intervals leave.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, rows: Rows, life: Lifetime) -> None:
+        self.life, self.units = life, int(rows.units[0])
+        alive = (rows.exposed - rows.failed)[:, 0]
+        lower = np.concatenate([rows.times[:, 0], rows.lower[:, 0]])
+        upper = np.concatenate([np.full(len(alive), np.inf), rows.upper[:, 0]])
+        counts = np.concatenate([alive, rows.counts[:, 0]])
+        records, which = np.unique(np.column_stack([lower, upper])[counts > 0], axis=0, return_inverse=True)
+        lower, upper = records.T
+        estimate = empirical(rows)
+        mass = np.where(upper < np.inf, estimate.cdf_at(upper), 1.0) - estimate.cdf_at(lower)
+        chance = np.bincount(which.ravel(), counts[counts > 0], len(lower)) / self.units / mass
+
+        ends = np.unique(np.concatenate([[0.0, np.inf], lower, upper]))
+        starts, stops = np.searchsorted(ends, lower), np.searchsorted(ends, upper)
+
+        def covering(weights: Array) -> Array:
+            return np.cumsum(np.bincount(starts, weights, len(ends)) - np.bincount(stops, weights, len(ends)))[:-1]
+
+        hazards = -life.logsf(ends)
+        self.hazards, self.gains = hazards[:-1], np.nan_to_num(np.diff(hazards), posinf=np.inf)
+        unclaimed = np.maximum(1 - covering(chance), 0) * np.exp(-self.hazards) * -np.expm1(-self.gains)
+        chance = chance * np.nan_to_num(np.exp(-hazards[starts]) * -np.expm1(hazards[starts] - hazards[stops]))
+        if not rows.failed.any():
+            gap = (covering(1.0 * (upper < np.inf)) == 0) & (unclaimed > 0) & (ends[1:] < np.inf)
+            gap[-1] = ends[-2] > 0
+            lower, upper = np.append(lower, ends[:-1][gap]), np.append(upper, ends[1:][gap])
+            chance, unclaimed = np.append(chance, unclaimed[gap]), 0 * unclaimed
+        self.lower, self.upper, self.unclaimed = lower[:, None], upper[:, None], unclaimed
+        self.chances = np.append(unclaimed.sum(), chance) / (chance.sum() + unclaimed.sum())
+
+    @np.errstate(all="ignore")
+    def simulate(self, rng: np.random.Generator, size: int) -> Rows:
+        """Draw samples. Censored units are drawn as counts, so only exact failures take a row each."""
+        drawn = rng.multinomial(self.units, self.chances, size).T.astype(float)
+        exact, counts, alive = drawn[0], drawn[1:], self.upper[:, 0] == np.inf
+        failed = 1.0 * (np.arange(exact.max())[:, None] < exact)
+        times = np.empty(failed.shape)
+        if len(failed):
+            cell = rng.choice(len(self.unclaimed), failed.shape, p=self.unclaimed / self.unclaimed.sum())
+            within = -np.log1p(rng.random(failed.shape) * np.expm1(-self.gains[cell]))
+            times = self.life._time_at(np.log(self.hazards[cell] + within))
+        return Rows(
+            np.vstack([times, np.broadcast_to(self.lower[alive], (alive.sum(), size))]),
+            np.vstack([failed, 0 * counts[alive]]),
+            np.vstack([failed, counts[alive]]),
+            self.lower[~alive],
+            self.upper[~alive],
+            counts[~alive],
+        )

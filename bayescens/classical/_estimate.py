@@ -1,0 +1,189 @@
+"""One estimated quantity, with its standard error and intervals."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayescens._checks import as_choice, as_level
+from bayescens._display import figure, printable
+from bayescens._targets import Target
+from bayescens._types import Array, Seed
+from bayescens.classical._batch import INTERVALS, RESAMPLED, RESAMPLES
+from bayescens.classical._bootstrap import Replicates, quantiles
+from bayescens.errors import FitError, warn
+
+if TYPE_CHECKING:
+    from bayescens.classical._fit import Fit
+
+
+class Interval(tuple[float, float]):
+    """The pair ``(low, high)``, which also knows its ``level`` and ``method``, and shows them."""
+
+    level: float
+    method: str
+
+    @property
+    def label(self) -> str:
+        """The level and the method, as in ``95% profile``."""
+        return f"{100 * self.level:.10g}% {self.method}"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}  # {self.label}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The estimate of a parameter, or of a function of the parameters such as a quantile."""
+
+    _fit: "Fit"
+    _target: Target
+
+    @property
+    def name(self) -> str:
+        """What is estimated, such as ``shape`` or ``quantile(0.1)``."""
+        return self._target.name
+
+    @property
+    def value(self) -> float:
+        """The point estimate."""
+        return float(self._fit._batch.value(self._target)[0])
+
+    @property
+    def se(self) -> float:
+        """The standard error, from the observed information and the delta method."""
+        se = float(self._fit._batch.se(self._target)[0])
+        if np.isnan(se) and not self._is_p:
+            self._warn_of_edge("standard error")
+        return se
+
+    @property
+    def _is_p(self) -> bool:
+        return self._fit._batch.removals_for(self._target) is not None
+
+    @property
+    @np.errstate(all="ignore")
+    def _range(self) -> Array:
+        return np.ravel([self._target.scale.value(np.array([end])) for end in (-np.inf, np.inf)])
+
+    def _warn_of_edge(self, what: str) -> None:
+        warn(
+            f"{self.name} is {self.value:g} under the fitted distribution, at or beside the end of its range, so it "
+            f'has no {what}. Use method="bootstrap" for an interval, or a Bayesian fit.'
+        )
+
+    def interval(
+        self, level: float = 0.95, *, method: str = "profile", resamples: int = RESAMPLES, seed: Seed = None
+    ) -> tuple[float, float]:
+        """Return a confidence interval.
+
+        Parameters
+        ----------
+        level : float
+        method : str
+            ``"profile"``: the values that a likelihood-ratio test does not reject. ``"wald"``: symmetric, and the only
+            one that may leave the quantity's range. ``"transformed"``: Wald on the log scale, or on the logit scale
+            for a quantity with two bounds. ``"bootstrap"``: percentiles of refits to samples simulated under the
+            sample's plan, or to resampled units if the plan is unknown. ``"bca"``: the same, corrected for bias and
+            skewness.
+        resamples : int
+            The size of a bootstrap.
+        seed : int or numpy.random.Generator, optional
+            For a bootstrap.
+
+        Returns
+        -------
+        tuple
+            ``(low, high)``. Its attributes ``level`` and ``method`` say what it is, and it prints with them.
+        """
+        level, method = as_level(level), as_choice("interval method", method, INTERVALS)
+        batch = self._fit._batch
+        removals = batch.removals_for(self._target)
+        if removals and not removals.interior[0] and method != "profile":
+            state = "has no estimate" if np.isnan(self.value) else f"is estimated as {self.value:g}"
+            warn(f"p {state}, where a {method} interval has no width or no meaning. The profile interval is given.")
+            method = "profile"
+        if method in RESAMPLED:
+            ends = self._resampled(level, method, self._fit._replicates(resamples, seed))
+        else:
+            ends = np.ravel(batch.interval(self._target, level, method))
+            if not removals:
+                self._check(ends, method)
+        interval = Interval(map(float, ends))
+        interval.level, interval.method = level, method
+        return interval
+
+    def _check(self, ends: Array, method: str) -> None:
+        if self._fit._irregularity:
+            warn(self._fit._irregularity)
+        if np.isnan(ends).any():
+            self._warn_of_edge(f"{method} interval")
+        elif method == "profile" and ends[0] < ends[1]:
+            sides = [side for side, open_ in zip(("below", "above"), ends == self._range, strict=True) if open_]
+            if sides:
+                warn(
+                    f"the profile interval of {self.name} does not close {' or '.join(sides)}: it runs to the end of "
+                    "the range, as the data do not rule that out."
+                )
+
+    def _values(self, replicates: Replicates) -> Array:
+        """Return the bootstrap's estimates, and report the resamples that have none."""
+        values = replicates.values(self._target)
+        lost = replicates.drawn - len(values)
+        if not len(values):
+            raise FitError(f"none of the {lost:,} resamples has an estimate of {self.name}. Use a Bayesian fit.")
+        if lost:
+            warn(
+                f"{lost:,} of {replicates.drawn:,} resamples have no estimate and are left out. They are often the "
+                "extreme ones, so the bootstrap may understate the uncertainty."
+            )
+        return values
+
+    def _resampled(self, level: float, method: str, replicates: Replicates) -> Array:
+        values, shares = self._values(replicates), np.array([1 - level, 1 + level]) / 2
+        if method == "bca":
+            direction = None if self._is_p else self._fit._batch.gradient(self._target)[1][:, 0]
+            shares = replicates.bca_shares(self._target, level, self.value, direction)
+        if np.minimum(shares, 1 - shares).min() * (len(values) + 1) < 1 - 1e-9:
+            warn(
+                f"an end of the {method} interval of {self.name} lies beyond all {len(values):,} resamples, so the "
+                "interval is too short. Raise resamples, or use the profile interval."
+            )
+        return quantiles(values, shares)
+
+    @np.errstate(all="ignore")
+    def bias_corrected(self, *, resamples: int = RESAMPLES, seed: Seed = None) -> float:
+        """Return the estimate less its bootstrap bias: twice the estimate, less the mean of the resamples' estimates.
+
+        If that leaves the quantity's range, the correction is made on the log or logit scale, with a warning.
+
+        Parameters
+        ----------
+        resamples : int
+        seed : int or numpy.random.Generator, optional
+        """
+        values, scale = self._values(self._fit._replicates(resamples, seed)), self._target.scale
+        corrected, (low, high) = 2 * self.value - values.mean(), self._range
+        if np.isfinite(corrected) and low <= corrected <= high:
+            return float(corrected)
+        free = 2 * scale.free(self.value) - scale.free(values).mean()
+        if np.isfinite(free).all():
+            warn(f"the bias correction takes {self.name} out of its range, so it is made on the log or logit scale.")
+            return float(np.ravel(scale.value(free))[0])
+        warn(f"{self.name} has no bias-corrected estimate within its range: some resamples put it at or past an end.")
+        return np.nan
+
+    def _profile_curve(self, widest: float = 3.0, points: int = 61) -> tuple[Array, Array]:
+        """Return values in order, and the profile log-likelihood less its maximum, down to ``-widest**2 / 2``."""
+        roots = np.linspace(-widest, widest, points)
+        values = self._fit._batch.profile(self._target, roots[:, None])[:, 0]
+        low, high = self._range
+        kept = (low < values) & (values < high) | (np.abs(roots) < 1e-12) & np.isfinite(values)
+        return values[kept], -(roots[kept] ** 2) / 2
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        se = float(self._fit._batch.se(self._target)[0])
+        return f"<Estimate of {printable(self.name)}: {figure(self.value)}, standard error {figure(se)}>"

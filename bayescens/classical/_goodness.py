@@ -1,0 +1,134 @@
+"""Tests of fit that compare the fitted distribution function with the nonparametric one."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayescens._checks import as_choice, as_generator, as_whole
+from bayescens._rows import Rows
+from bayescens._tails import log_cdf
+from bayescens._types import Array, Params, Seed
+from bayescens.classical._batch import METHODS
+from bayescens.classical._bootstrap import MAX_RESAMPLES, fitted_life, fitted_plan, refits
+from bayescens.classical._censoring import Censoring
+from bayescens.classical._empirical import empirical
+from bayescens.classical._fit import solve
+from bayescens.classical._reasons import many_ties
+from bayescens.classical._search import distinct_times
+from bayescens.errors import DataError, FitError, warn
+from bayescens.families import Family
+from bayescens.families.base import hazards_anywhere
+from bayescens.families.registry import FamilyLike
+from bayescens.sample import Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TESTS = ("ks", "cvm", "ad")
+
+_MOST_TIED = 10**5  # a simulated sample has a row for each exact failure
+_TOLERANCE = 1e-5  # of Turnbull's iteration, which is far below the noise in the statistics
+
+
+def goodness_of_fit(
+    sample: Sample, family: FamilyLike, *, method: str = "mle", resamples: int = 1999, seed: Seed = None
+) -> "pd.DataFrame":
+    """Test whether a family fits, allowing for the censoring and for the estimation of its parameters.
+
+    The statistics measure the gap between the fitted distribution function and the Kaplan-Meier or Turnbull estimate,
+    over the times that the sample reaches. On complete data they are the usual ones.
+
+    Parameters
+    ----------
+    sample : Sample
+    family : str or Family subclass
+    method : str
+        The estimator: ``"mle"`` or ``"mps"``.
+    resamples : int
+        The samples simulated from the fit, and fitted in turn. They follow the sample's plan or, if that is unknown,
+        an estimate of its censoring.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the rows ``ks`` (Kolmogorov-Smirnov), ``cvm`` (Cramér-von Mises) and ``ad`` (Anderson-Darling), and the
+        columns ``statistic`` and ``p_value``. A small p-value speaks against the family.
+    """
+    import pandas as pd
+
+    total, rng = as_whole("resamples", resamples, 1, MAX_RESAMPLES), as_generator(seed)
+    fit = solve(sample, family, as_choice("method", method, METHODS))
+    rows, life, exact = fit.rows, fitted_life(fit), int(fit.rows.failed.sum())
+    if not exact and distinct_times(rows)[0] <= len(life.params):
+        raise FitError(
+            f"there is nothing to test: the sample tells of F at no more times than {fit.family.name} has parameters. "
+            "A test of fit needs more inspections."
+        )
+    if many_ties(fit):
+        advice = "If the times are rounded, record them with Sample.intervals."
+        if sample.plan is None and exact > max(_MOST_TIED, 10 * len(rows.times)):
+            raise DataError(f"{exact:,} failures share a few exact times, as no continuous family allows. {advice}")
+        warn(f"most failures are tied, which alone counts against any continuous family. {advice}")
+
+    draw = (
+        Censoring(rows, life).simulate
+        if sample.plan is None
+        else partial(fitted_plan(fit, sample.plan)._simulate, life)
+    )
+    observed = statistics(fit.family, rows, life.params)
+    beyond, counted = np.zeros(len(TESTS)), 0
+    for part in refits(fit, life, partial(draw, rng), total, None, exact):
+        if (kept := np.flatnonzero(part.found)).size:
+            simulated = statistics(fit.family, part.rows.take(kept), {n: part.params[n][kept] for n in life.params})
+            # Counts can give the observed value again, but for rounding.
+            beyond += (~(simulated < observed * (1 - 1e-6))).sum(axis=1)
+            counted += len(kept)
+    if not counted:
+        raise FitError(f"none of the {total:,} simulated samples has an estimate, so there is no p-value.")
+    if counted < total:
+        warn(f"{total - counted:,} of {total:,} simulated samples have no estimate. The p-values rest on the others.")
+    table = {"statistic": observed[:, 0], "p_value": (beyond + 1) / (counted + 1)}
+    return pd.DataFrame(table, index=pd.Index(TESTS, name="test"))
+
+
+@np.errstate(all="ignore")
+def statistics(family: Family, rows: Rows, params: Params) -> Array:
+    """Return the three statistics of each sample, with shape (3, batch).
+
+    In terms of the fitted u = F(t), the gap between the two estimates is linear from each recorded time to the next,
+    if a rise within an interval is spread as the fit would have it. So its integrals have closed forms.
+    """
+    estimate = empirical(rows, _TOLERANCE)
+
+    def padded(x: Array, first: Array | float, last: Array | float) -> Array:
+        return np.vstack([np.broadcast_to(first, x.shape[1]), x, np.broadcast_to(last, x.shape[1])])
+
+    known = estimate.times < np.inf
+    log_h = hazards_anywhere(family, np.where(known, estimate.times, 0.0), params)[0]
+    log_h = padded(np.where(known, log_h, np.inf), -np.inf, np.inf)
+    log_u, log_s = log_cdf(log_h), -np.exp(log_h)
+    u, s = np.exp(log_u), np.exp(log_s)
+    cdf, sf = padded(estimate.cdf, 0.0, estimate.cdf[-1]), padded(estimate.sf, 1.0, estimate.sf[-1])
+    jumps = padded(estimate.exact, False, False)[1:]
+    spread, left = np.where(jumps, 0.0, np.diff(cdf, axis=0)), np.where(jumps, sf[:-1], sf[1:])
+    # Beyond the last time on test the gap is known only if the estimate has reached 1.
+    seen = padded(known, True, False)[1:] | (left == 0)
+    width = np.where(u[1:] < 0.5, u[1:] - u[:-1], s[:-1] - s[1:])
+    start, end = (cdf - u)[:-1], cdf[:-1] + spread - u[1:]
+    squares = width * (start**2 + start * end + end**2) / 3
+
+    slope = np.where(spread > 0, spread / width, 0.0)
+    at_0, at_1 = cdf[:-1] - slope * u[:-1], slope * s[1:] - left
+    weighted = -((at_0 - at_1) ** 2) * width
+    for gap, log_ratio in ((at_0, np.diff(log_u, axis=0)), (at_1, -np.diff(log_s, axis=0))):
+        weighted += np.where(gap == 0, 0.0, gap**2 * log_ratio)
+    # Over a narrow piece those terms cancel, and the weight is as good as constant.
+    narrow = width < 1e-5 * np.minimum(u[:-1], s[1:])
+    weighted = np.where(narrow, 4 * squares / ((u[:-1] + u[1:]) * (s[:-1] + s[1:])), weighted)
+    weighted = np.where(log_h[1:] > log_h[:-1], weighted, 0.0)
+
+    # Between tied rows the estimate is part of the way through a step, which is never farther out than its ends.
+    largest = np.maximum(np.abs(start), np.abs(end) * seen).max(axis=0, where=seen | (log_h[:-1] < np.inf), initial=0)
+    return np.array([largest, *(rows.units * x.sum(axis=0, where=seen) for x in (squares, weighted))])

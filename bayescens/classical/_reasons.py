@@ -1,0 +1,107 @@
+"""Why a sample has no estimate, and why an estimate's normal theory may not hold."""
+
+import numpy as np
+
+from bayescens._support import _extremes
+from bayescens._types import Array
+from bayescens.classical._batch import Estimates
+from bayescens.classical._search import LOG_LARGEST, distinct_times
+from bayescens.families import Family
+from bayescens.families.base import hazards_anywhere
+from bayescens.families.traits import traits
+
+OBJECTIVES = {"mle": "likelihood", "mps": "product of spacings"}
+
+_BAYES = "A Bayesian fit with proper priors, bayescens.fit, still gives an answer."
+_FAR = 6.0  # free numbers, from where a search would start
+
+
+def no_failures(family: Family) -> str:
+    """Say why a sample without failures has no estimate."""
+    return f"no unit failed, so a longer life always fits better and {family.name} has no finite maximum. {_BAYES}"
+
+
+@np.errstate(all="ignore")
+def no_estimate(fits: Estimates) -> str:
+    """Say why a batch of one has no estimate, and what to do instead."""
+    lead = f"the {OBJECTIVES[fits.method]} of {fits.family.name}"
+    if reason := _in_the_data(fits):
+        return f"{lead} has no unique finite maximum: {reason}. {_BAYES}"
+    at = dict(zip(fits.surface.names, fits.peak.at[:, 0], strict=True))
+    for name in sorted({name for names in traits(fits.family).movers for name in names}):
+        if fits.method == "mle" and fits.rows.failed.any() and abs(at[name]) > _FAR:
+            edge = fits.surface.params(fits.peak.at)[name][0]
+            return (
+                f"{lead} has no interior maximum: it keeps rising as {name} nears {edge:.6g}, where an end of the "
+                f"support meets an observation. Use classical.mps, which stays bounded there. {_BAYES}"
+            )
+    if not np.isfinite(fits.peak.height[0]):
+        return (
+            f"{lead} is 0, or cannot be computed, at all the parameter values tried. "
+            "Rescale the times, or choose a family with a scale, such as weibull."
+        )
+    moved = {name: z - np.ravel(fits.surface._anchor(name))[0] for name, z in at.items()}
+    drifts = [_drift(fits, name, moved[name]) for name in fits.family.parameters if abs(moved[name]) > _FAR]
+    if max(map(abs, at.values())) >= LOG_LARGEST:
+        return (
+            f"{lead} has no maximum within the range of floating point: it is still rising as {' and '.join(drifts)}. "
+            f"Rescale the times, or choose another family. {_BAYES}"
+        )
+    if drifts:
+        return (
+            f"{lead} has no finite maximum: it keeps rising, or stays level, as {' and '.join(drifts)}. "
+            f"The data favour a limit of the family, so try one with fewer parameters. {_BAYES}"
+        )
+    return f"no maximum was found: {lead} is level or has a corner where it is highest. Try another family. {_BAYES}"
+
+
+def _drift(fits: Estimates, name: str, change: float) -> str:
+    scale = fits.surface.scales[name]
+    limit = np.ravel(scale.high if change > 0 else scale.low)[0]
+    return f"{name} goes to " + f"{limit:.6g}".replace("inf", "infinity")
+
+
+def _in_the_data(fits: Estimates) -> str | None:
+    """Recognise the samples on which a family does best with all its mass at one time, or cannot be pinned down."""
+    rows, count = fits.rows, len(fits.family.parameters)
+    first, last = (x[0] for x in _extremes(rows))
+    if last <= 0:
+        return "every unit had failed by its first inspection, so a shorter life always fits better"
+    if count > 1 and last <= first:
+        if not rows.failed.any():
+            return f"every record reaches {first:.6g}, so nothing keeps all the lives from lying just around it"
+        which = "the only failure is" if rows.failures[0] == 1 else "every failure may be"
+        return f"{which} at {first:.6g} and no unit outlived it, so less spread always fits better"
+    times = distinct_times(fits.surface.rows)[0]
+    if times < count and not fits.surface.rows.failed.any():
+        return f"the records tell of {times} distinct time{'s' * int(times > 1)}, too few to fix {count} parameters"
+    return None
+
+
+@np.errstate(all="ignore")
+def irregularity(fits: Estimates) -> str | None:
+    """Warn of a density that leaves a moving end of the support too steeply for the usual theory (Smith 1985)."""
+    family, rows = fits.family, fits.rows
+    if traits(family).fixed_support or not rows.failed.any():
+        return None
+    params: dict[str, Array] = {name: fits.params[name][0] for name in family.parameters}
+    for end, (movers, edge) in enumerate(zip(traits(family).movers, family.support(**params), strict=True)):
+        if not movers:
+            continue
+        t = edge + 1e-7 * (family.time_at(np.float64(0.0), **params) - edge)
+        log_h, log_hazard = hazards_anywhere(family, t, params)
+        power = abs(t - edge) * np.exp(log_hazard - (0 if end else log_h))
+        if power <= 2 + 1e-5:
+            named = [f"{name} = " for name, value in params.items() if abs(value / power - 1) < 1e-4]
+            return (
+                f"normal-theory standard errors and intervals (wald, transformed, profile) do not hold: {movers[0]} "
+                f"moves an end of the support, where the tail vanishes with the power {''.join(named[:1])}{power:.3g}, "
+                "and the theory needs a power above 2. Prefer a Bayesian fit."
+            )
+    return None
+
+
+def many_ties(fits: Estimates) -> bool:
+    """Tell whether most exact failures repeat an earlier time."""
+    failed = fits.rows.failed[:, 0]
+    return 2 * len(np.unique(fits.rows.times[failed > 0])) < failed.sum()
