@@ -1,0 +1,128 @@
+"""A study's progress on disk: one JSON file, replaced whole, that holds no code."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayescens._files import PathLike, as_path, check_writable, replacing
+from bayescens._types import Array
+from bayescens._version import __version__
+from bayescens.errors import DataError
+from bayescens.families import Lifetime
+from bayescens.families.base import hazards_anywhere
+from bayescens.families.registry import is_built_in
+from bayescens.studies._cells import Cell, described
+from bayescens.studies._tally import Tally
+
+FORMAT = 1
+_KIND = "bayescens study checkpoint"
+_OPENING = json.dumps({"kind": _KIND})[:-1].encode()
+_PAUSE = 1.0  # seconds between writes, at least
+
+
+class Checkpoint:
+    """The file of one study. Making it reads and checks what is there, and changes nothing."""
+
+    def __init__(self, path: PathLike, cells: Sequence[Cell], reps: int, seed: int | None) -> None:
+        self.path, self._due = as_path(path), 0.0
+        check_writable(path)
+        self._study = cells[0].methods.identity() | {
+            "reps": reps,
+            "lifetimes and plans": [cell.content for cell in cells],
+            "priors": [[{n: described(x) for n, x in given.items()} for given in c.priors.values()] for c in cells],
+        }
+        own = dict.fromkeys(cell.life for cell in cells if not is_built_in(cell.life.family))
+        self._formulas = [_fingerprint(life) for life in own]
+        self.seed, self.tallies = seed, [Tally.empty(len(cell.slots)) for cell in cells]
+        if self.path.exists() and self.path.stat().st_size:
+            try:
+                self._restore(self._read(), reps)
+            except DataError:
+                raise
+            except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+                raise self._refusal("is damaged") from None
+
+    def _refusal(self, problem: str) -> DataError:
+        return DataError(f"the checkpoint {self.path} {problem}. It is left as it is: remove it, or name another file.")
+
+    def _read(self) -> dict[str, Any]:
+        try:
+            with self.path.open("rb") as file:
+                if file.read(len(_OPENING)) != _OPENING:
+                    raise self._refusal("is some other kind of file")
+                saved = json.loads(_OPENING + file.read())
+        except OSError as error:
+            raise self._refusal(f"cannot be read ({error.strerror})") from None
+        if saved["format"] != FORMAT:
+            raise self._refusal(f"has format {saved['format']!r}, which needs a later version of bayescens")
+        if saved["sha256"] != _digest(saved["state"]):
+            raise self._refusal("is damaged")
+        return saved["state"]
+
+    def _restore(self, state: dict[str, Any], reps: int) -> None:
+        changed = [key for key, value in json.loads(json.dumps(self._study)).items() if state["study"][key] != value]
+        if self.seed not in (None, state["seed"]):
+            changed.append("seed")
+        formulas = [_numbers(text) for text in state["formulas"]]
+        if not changed and not (len(formulas) == len(self._formulas) and all(map(_alike, formulas, self._formulas))):
+            changed.append("family's formula or default priors")
+        if changed:
+            raise self._refusal(f"belongs to a different study, which differs in its {' and '.join(changed)}")
+        self.seed = int(state["seed"])
+        for number, (blank, saved) in enumerate(zip(self.tallies, state["tallies"], strict=True)):
+            counts = np.array(saved["counts"], dtype=np.int64).reshape(blank.counts.shape)
+            means, squares = (_numbers(saved[key]).reshape(blank.means.shape) for key in ("means", "squares"))
+            if not 0 <= counts.min() <= counts.max() <= saved["done"] <= reps:
+                raise self._refusal("is damaged")
+            self.tallies[number] = Tally(int(saved["done"]), int(saved["doubtful"]), counts, means, squares)
+
+    def save(self, seed: int, tallies: Sequence[Tally], *, now: bool = False) -> None:
+        """Write the tallies, unless the last write was recent."""
+        began = time.monotonic()
+        if not now and began < self._due:
+            return
+        records = [
+            {"done": t.done, "doubtful": t.doubtful, "counts": t.counts.tolist()}
+            | {"means": _text(t.means), "squares": _text(t.squares)}
+            for t in tallies
+        ]
+        state = {"study": self._study, "seed": seed, "formulas": list(map(_text, self._formulas)), "tallies": records}
+        saved = {"kind": _KIND, "format": FORMAT, "written_by": __version__, "sha256": _digest(state), "state": state}
+        with replacing(self.path) as draft:
+            draft.write_text(json.dumps(saved) + "\n", encoding="ascii")
+        # A huge grid or a slow disk gets a longer pause, so that writing stays a small part of the run.
+        self._due = time.monotonic() + max(_PAUSE, 20 * (time.monotonic() - began))
+
+
+def _digest(state: Any) -> str:
+    return hashlib.sha256(json.dumps(state, sort_keys=True).encode()).hexdigest()
+
+
+def _text(values: Array) -> str:
+    """Write numbers to the last bit, as text because JSON has no infinity."""
+    return " ".join(map(repr, values.ravel().tolist()))
+
+
+def _numbers(text: str) -> Array:
+    return np.array([float(word) for word in text.split()])
+
+
+def _alike(saved: Array, found: Array) -> bool:
+    return saved.shape == found.shape and np.allclose(saved, found, rtol=1e-9, atol=1e-9, equal_nan=True)
+
+
+@np.errstate(all="ignore")
+def _fingerprint(life: Lifetime) -> Array:
+    """Return numbers that change with a user's family: its hazards at and around the true values, and its priors."""
+    family, params = life.family, life.params
+    times = life.ppf(-np.expm1(-np.exp(np.arange(-8.0, 3.0))))
+    nearby = [params | {name: 0.8 * x if x else 0.2} for name, x in params.items()]
+    hazards = [np.broadcast_to(x, times.shape) for at in (params, *nearby) for x in hazards_anywhere(family, times, at)]
+    priors = family.default_priors(1.7)
+    codes = [sum(f"{name}{type(prior).__name__}".encode()) for name, prior in priors.items()]
+    values = [x for prior in priors.values() for x in prior._values().values()]
+    return np.concatenate([np.log(np.abs(times)), *hazards, codes, values])

@@ -1,0 +1,139 @@
+"""Bayes estimates and credible intervals for a batch of samples. A sample with no answer gives NaN."""
+
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from bayescens import _targets
+from bayescens._rows import Rows
+from bayescens._targets import Target
+from bayescens._types import Array
+from bayescens.bayes import verdicts
+from bayescens.bayes.block import Block
+from bayescens.bayes.defaults import choose_priors
+from bayescens.bayes.fitting import fit
+from bayescens.bayes.grid import BATCH, FINE
+from bayescens.bayes.marginals import FromGrid, Marginal
+from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, FitError
+from bayescens.likelihood import LifetimeSurface, RemovalSurface, Surface
+from bayescens.priors import Prior
+from bayescens.sample import Sample
+from bayescens.studies._cells import SAMPLER, Cell
+from bayescens.studies._methods import Methods
+
+# By target: a row for each loss and then two for each interval, and a column for each sample.
+Answers: TypeAlias = dict[str, Array]
+
+_CLOSER = replace(BATCH, steps=(BATCH.steps[0] / 2, BATCH.steps[1] / 2, 1 / 3), score_step=0.25)
+_WIDTHS = {BATCH: (500, 250, 5), _CLOSER: (250, 25, 1), FINE: (1, 1, 1)}  # samples on a grid, by its dimension
+_SAMPLING = threading.Lock()  # warning filters and PyTensor's compiler belong to the whole process
+
+
+def _answers(marginal: Marginal, methods: Methods) -> Array:
+    estimates = [loss._estimate(marginal) for loss in methods.losses]
+    ends = [end for name in methods.credible for end in getattr(marginal, name)(methods.level)]
+    return np.array(estimates + ends)
+
+
+def _blank(methods: Methods, size: int) -> Array:
+    return np.full((len(methods.losses) + 2 * len(methods.credible), size), np.nan)
+
+
+@np.errstate(all="ignore")
+def by_quadrature(cell: Cell, rows: Rows, given: Mapping[str, Prior]) -> tuple[Answers, int]:
+    """Return the answers, and the number of posteriors whose quadrature did not settle."""
+    family, methods = cell.life.family, cell.methods
+    priors = choose_priors(family, rows, given)
+    try:
+        surface = LifetimeSurface(family, rows, priors)
+    except DataError:  # the only sample's times leave a prior no room
+        return {name: _blank(methods, rows.size) for name in cell.truths}, 0
+    answers, exists, doubtful = _integrate(surface, cell.derived, methods)
+    if rows.removed is not None and rows.spared is not None:
+        # Few pairs of exponents occur, and the posterior of p depends on nothing else.
+        _, first, which = np.unique([rows.removed, rows.spared], axis=1, return_index=True, return_inverse=True)
+        of_p, p_exists, p_doubtful = _integrate(RemovalSurface(rows, priors).take(first), {}, methods)
+        which = which.ravel()
+        answers["p"], exists, doubtful = of_p["p"][:, which], exists & p_exists[which], doubtful | p_doubtful[which]
+    return {name: np.where(exists, x, np.nan) for name, x in answers.items()}, int((doubtful & exists).sum())
+
+
+def _integrate(surface: Surface, derived: Mapping[str, Target], methods: Methods) -> tuple[Answers, Array, Array]:
+    """Return the answers, whether each posterior exists, and whether it is in doubt."""
+    names = surface.uncollapsed().names
+    answers = {name: _blank(methods, surface.size) for name in (*names, *derived)}
+    exists, doubtful = np.zeros((2, surface.size), dtype=bool)
+    for index, block, good in _blocks(surface):
+        exists[index[good]] = True
+        if block.accuracy is FINE:
+            doubtful[index] = bool(verdicts.check_existence(block, True) or verdicts.judge_grid(block))
+        own = {name: _targets.parameter(name, block.surface.scales[name]) for name in names}
+        for name, target in (own | dict(derived)).items():
+            answers[name][:, index[good]] = _answers(FromGrid(block, target), methods)[:, good]
+    return answers, exists, doubtful
+
+
+def _blocks(surface: Surface) -> Iterator[tuple[Array, Block, Array]]:
+    """Yield some samples' numbers, their posteriors, and which of those are accurate.
+
+    A sample that a grid does not suit moves on to a finer one, and in the end is treated as `fit` would treat it.
+    """
+    dimension = len(surface.uncollapsed().names)
+    room = np.ones(surface.size, dtype=bool)
+    for scale in surface.scales.values():
+        room &= scale.low < scale.high
+    pending = np.flatnonzero(room)
+    for accuracy, widths in _WIDTHS.items():
+        width, left = widths[dimension - 1], [pending[:0]]
+        for start in range(0, len(pending), width):
+            index = pending[start : start + width]
+            block = Block(surface.take(index), accuracy)
+            if accuracy is FINE:
+                if _exists(block):
+                    yield index, block, np.ones(1, dtype=bool)
+                continue
+            possible = ~block.improper & np.isfinite(block.peak.height)
+            if not possible.any():
+                continue
+            if not possible.all():
+                index, block = index[possible], Block(surface.take(index[possible]), accuracy)
+            good = (block.grid.error < accuracy.tolerance) & (block.grid.lost < 1e-5)
+            left.append(index[~good])
+            if good.any():
+                yield index, block, good
+        pending = np.concatenate(left)
+
+
+def _exists(block: Block) -> bool:
+    try:
+        verdicts.check_existence(block, True)
+    except FitError:
+        return False
+    return True
+
+
+def by_sampler(cell: Cell, rows: Rows, given: Mapping[str, Prior], seed: int, start: int) -> tuple[Answers, int]:
+    """Return the answers, and the number of posteriors whose chains did not pass their diagnostics."""
+    methods, doubtful = cell.methods, 0
+    answers = {name: _blank(methods, rows.size) for name in cell.truths}
+    for i in range(rows.size):
+        with _SAMPLING, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            warnings.simplefilter("ignore", EstimateWarning)
+            try:
+                sample = Sample._from_rows(rows.take(np.array([i])), cell.plan)
+                rng = cell.generator(seed, SAMPLER, start + i)
+                post = fit(
+                    sample, cell.life.family, given, methods.method, methods.draws, methods.chains, rng, progress=False
+                )
+            except (DataError, FitError):  # the options are known to be sound, so the sample is at fault
+                continue
+        doubtful += any(issubclass(w.category, ConvergenceWarning) for w in caught)
+        for name in answers:
+            quantity = post._quantity(cell.derived[name]) if name in cell.derived else post[name]
+            answers[name][:, i] = _answers(quantity._marginal, methods)[:, 0]
+    return answers, doubtful

@@ -1,0 +1,168 @@
+"""A Monte Carlo study in one call."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from bayescens._checks import as_whole
+from bayescens._files import PathLike
+from bayescens._progress import progress_bar
+from bayescens.bayes.fitting import _seed
+from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, warn
+from bayescens.families import Lifetime
+from bayescens.losses import Loss
+from bayescens.plans import Plan
+from bayescens.priors import Prior
+from bayescens.studies._cells import Cell, make_cells
+from bayescens.studies._checkpoint import Checkpoint
+from bayescens.studies._methods import Methods
+from bayescens.studies._result import StudyResult
+from bayescens.studies._running import run, tasks
+from bayescens.studies._tally import Tally
+
+Priors: TypeAlias = Mapping[str, Prior] | None
+
+
+def study(
+    life: Lifetime | Iterable[Lifetime] | Mapping[str, Lifetime],
+    plan: Plan | Iterable[Plan] | Mapping[str, Plan],
+    priors: Priors | Iterable[Priors] | Mapping[str, Priors] = None,
+    losses: Loss | Iterable[Loss] = (),
+    reps: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    *,
+    estimators: str | Iterable[str] = ("mle", "bayes"),
+    intervals: str | Iterable[str] | None = None,
+    reliability: float | Iterable[float] = (),
+    hazard: float | Iterable[float] = (),
+    quantile: float | Iterable[float] = (),
+    level: float = 0.95,
+    method: str = "quadrature",
+    draws: int = 1000,
+    chains: int = 4,
+    resamples: int = 1000,
+    progress: bool | None = None,
+) -> StudyResult:
+    """Measure the bias and mean squared error of estimators, and the coverage and length of intervals, by simulation.
+
+    Parameters
+    ----------
+    life, plan : Lifetime and Plan, or a list of either
+        The study is their grid. A dict in place of a list gives each its label.
+    priors : dict of priors, or a list of such dicts, optional
+        As in `bayescens.fit`; None stands for the defaults. All see the same samples. A dict of dicts labels them.
+    losses : list of losses
+        The Bayes estimators beside the posterior mean, ``se``.
+    reps : int
+        The replicates in each cell.
+    seed : int, optional
+        The same seed gives a cell the same numbers, on any executor and whatever other cells there are. Without one,
+        the checkpoint's is used, or one is drawn and recorded.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs: a process pool, say, or Dask's ``client.get_executor()``. It is left open.
+    checkpoint : str or path, optional
+        A file that keeps the progress. The same call again goes on from where it stopped.
+    estimators : list of {"mle", "mps", "blue", "bayes"}
+    intervals : list of {"wald", "transformed", "profile", "bootstrap", "bca", "equal_tail", "hpd"}, optional
+        By default ``wald`` if the MLE is among the estimators, and ``equal_tail`` and ``hpd`` if Bayes is.
+    reliability, hazard, quantile : float or list of float
+        Targets beside the parameters and ``p``: at these times, and for these fractions failed.
+    level : float
+        The probability of the intervals.
+    method : {"quadrature", "gibbs", "nuts"}
+        How posteriors are computed. The samplers are far slower, and are needed only beyond three parameters.
+    draws, chains : int
+        For a sampler, as in `bayescens.fit`.
+    resamples : int
+        For each replicate's bootstrap.
+    progress : bool, optional
+        Whether to show progress and the time left. By default they appear when the study is slow.
+
+    Returns
+    -------
+    StudyResult
+
+    Raises
+    ------
+    DataError
+        If the input is wrong, or the checkpoint is not this study's.
+
+    Warns
+    -----
+    EstimateWarning
+        If some replicates have no answer.
+    ConvergenceWarning
+        If some posteriors did not settle.
+
+    Examples
+    --------
+    >>> import bayescens as bc
+    >>> life, plan = bc.lifetime("burr_x", theta=0.79), bc.plans.Binomial(30, 15, 0.4)
+    >>> bc.study(life, plan, losses=[bc.Linex(1)], reps=200, seed=1).estimates["estimator"].unique().tolist()
+    ['mle', 'se', 'linex(1)']
+    """
+    points = {"reliability": reliability, "hazard": hazard, "quantile": quantile}
+    options = {"level": level, "method": method, "draws": draws, "chains": chains, "resamples": resamples}
+    cells = make_cells(life, plan, priors, Methods.checked(estimators, losses, intervals, points, **options))
+    reps, seed = as_whole("reps", reps), None if seed is None else _seed(seed)
+    if executor is not None and not isinstance(executor, Executor):
+        raise DataError(
+            f"executor must be a concurrent.futures.Executor, not {executor!r}. For Dask, give client.get_executor()."
+        )
+    file = None if checkpoint is None else Checkpoint(checkpoint, cells, reps, seed)
+    seed = _seed(file.seed if file else seed)
+    tallies = file.tallies if file else [Tally.empty(len(cell.slots)) for cell in cells]
+
+    done = [tally.done for tally in tallies]
+    if left := reps * len(cells) - sum(done):
+        finished = run(cells, tasks(cells, done, reps), seed, executor)
+        try:
+            with progress_bar("Replicates", left, progress) as advance, closing(finished):
+                advance(0)
+                for number, tally in finished:
+                    tallies[number] += tally
+                    advance(tally.done)
+                    if file:
+                        file.save(seed, tallies)
+        finally:
+            if file and [tally.done for tally in tallies] != done:
+                file.save(seed, tallies, now=True)
+
+    notes = _failures(cells, tallies) | _doubts(cells, tallies)
+    for note, category in notes.items():
+        warn(note, category)
+    return replace(StudyResult._from_tallies(cells, tallies, seed), warnings=tuple(notes))
+
+
+def _failures(cells: Sequence[Cell], tallies: Sequence[Tally]) -> dict[str, type[Warning]]:
+    failed = [
+        (tally.done - count, slot, cell)
+        for cell, tally in zip(cells, tallies, strict=True)
+        for slot, count in zip(cell.slots, tally.counts.tolist(), strict=True)
+        if count < tally.done
+    ]
+    if not failed:
+        return {}
+    most, slot, cell = max(failed, key=lambda entry: entry[0])
+    note = (
+        f"some replicates have no answer for {', '.join(dict.fromkeys(entry[1].name for entry in failed))}: at worst "
+        f"{most:,} of {tallies[0].done:,}, for {slot.name} of {slot.target} with {' under '.join(cell.labels)}. "
+        "The column failed counts them, and the figures describe only the rest, which may flatter a method."
+    )
+    return {note: EstimateWarning}
+
+
+def _doubts(cells: Sequence[Cell], tallies: Sequence[Tally]) -> dict[str, type[Warning]]:
+    doubtful = sum(tally.doubtful for tally in tallies)
+    if not doubtful:
+        return {}
+    total = sum(tally.done * len(cell.priors) for cell, tally in zip(cells, tallies, strict=True))
+    advice = "Raise draws" if cells[0].methods.sampled else "Narrow the priors"
+    note = f"{doubtful:,} of {total:,} posteriors did not pass the checks of {cells[0].methods.method}."
+    return {f"{note} They are included in the figures. {advice}.": ConvergenceWarning}
