@@ -31,6 +31,7 @@ __all__ = [
     "__version__",
     "build_model",
     "censor",
+    "compare",
     "datasets",
     "families",
     "fit",
@@ -40,6 +41,7 @@ __all__ = [
     "plans",
     "priors",
     "read",
+    "report",
     "simulate",
 ]
 
@@ -47,7 +49,9 @@ __all__ = [
 _PACKAGES = ("classical", "design", "distributions", "plots", "studies")
 _FUNCTIONS = {
     "build_model": "bayes.model",
+    "compare": "bayes.comparison",
     "load": "bayes.storage",
+    "report": "reporting",
     "study": "studies",
 }
 

@@ -57,6 +57,11 @@ class Prior:
         """Return the log density, up to a constant, at the value whose free number on ``scale`` is given."""
         raise NotImplementedError
 
+    def _scaled(self, strength: float) -> Self:
+        """Return the prior with the same centre and ``strength`` times the information."""
+        factors = dict.fromkeys(self._not_negative, strength) | dict.fromkeys(self._positive, strength**-0.5)
+        return self._batch(*(value * factors.get(name, 1) for name, value in self._values().items()))
+
     def _frozen(self) -> Any:
         """Return the same distribution from ``scipy.stats``."""
         raise NotImplementedError
@@ -126,6 +131,10 @@ class Uniform(Prior):
 
     def _bounds(self) -> tuple[Operand, Operand]:
         return self.low, self.high
+
+    def _scaled(self, strength: float) -> Self:
+        growth = (self.high - self.low) * (strength**-0.5 - 1) / 2
+        return self._batch(self.low - growth, self.high + growth)
 
     def _log_kernel(self, free: Array, scale: Range) -> Operand:
         return 0.0

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayescens import _checks
+from bayescens._display import as_html
 from bayescens._rows import Rows, removal_exponents
 from bayescens._schemes import as_removals
 from bayescens._types import Array
@@ -17,6 +18,7 @@ from bayescens.plans import Binomial, Plan, Progressive, TypeI
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROWS_SHOWN = 20
 _AT_ZERO = "is a failure at the very start, where no lifetime has a density. Record it as an interval from 0."
 
 
@@ -242,6 +244,12 @@ class Sample:
 
     def __repr__(self) -> str:
         return f"<Sample of {self}>"
+
+    def _repr_html_(self) -> str:
+        frame = self.to_frame()
+        shown = frame.head(_ROWS_SHOWN).map("{:.15g}".format).rename(lambda row: row + 1)
+        more = {"Shown": f"the first {_ROWS_SHOWN} of {len(frame):,} rows"} if len(frame) > _ROWS_SHOWN else {}
+        return as_html({"Data": str(self)} | more, shown)
 
 
 def _weights(counts: Any, rows: int) -> Array:

@@ -2,9 +2,10 @@
 
 import importlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
+from itertools import cycle, islice
 from types import ModuleType
 from typing import Any
 
@@ -89,3 +90,50 @@ def diagnose(draws: Array) -> tuple[float, float, float, float]:
         # ArviZ takes draws within 1e-15 of each other for constant, and squares large ones, so their unit is removed.
         error = stats.mcse(draws / size, method="mean") * size if size < np.inf else np.nan
     return float(r_hat), float(bulk), float(tail), float(np.asarray(error).item())
+
+
+def smooth_weights(log_ratios: Array) -> tuple[Array, Array]:
+    """Return ArviZ's Pareto-smoothed log weights, normalised along the last axis, and the Pareto shape of each row."""
+    with np.errstate(all="ignore"):
+        if not uses_datatree():
+            return load("arviz").psislw(log_ratios.copy())
+        return load("arviz_stats.base").array_stats.psislw(-log_ratios)  # it takes the log-likelihood
+
+
+def draw_chains(kind: str, name: str, draws: Array, ax: Any, colours: Sequence[str]) -> tuple[str, str]:
+    """Put ArviZ's ``"trace"`` or ``"rank"`` plot on Matplotlib axes, and return the labels that suit its x and y."""
+    load("arviz")
+    with warnings.catch_warnings():
+        # These are notices to ArviZ, from Matplotlib and xarray, that a user can do nothing about.
+        warnings.filterwarnings("ignore", "Passing a dict or None as alias_mapping|Dataset.to_array is deprecated")
+        return _draw_chains(kind, name, draws, ax, colours)
+
+
+def _draw_chains(kind: str, name: str, draws: Array, ax: Any, colours: Sequence[str]) -> tuple[str, str]:
+    idata, colours = make_idata({"posterior": {name: draws}}, {}, {}), list(islice(cycle(colours), len(draws)))
+    if uses_datatree():
+        plots, xarray = load("arviz_plots"), load("xarray")
+        holder = np.empty((), dtype=object)
+        holder[()] = ax
+        canvas = xarray.DataTree(children={"plot": xarray.DataTree(xarray.Dataset({name: ((), holder)}))})
+        aes = {"color": ["chain"], "overlay": ["chain"]}
+        on = plots.PlotCollection(idata.posterior.to_dataset(), canvas, aes=aes, backend="matplotlib", color=colours)
+        if kind == "trace":
+            plots.plot_trace(idata, plot_collection=on, visuals={"trace": {"alpha": 0.6, "width": 0.6}})
+            return "draw", name
+        plots.plot_rank(idata, plot_collection=on, visuals={"remove_axis": False})
+        return f"fractional rank of {name}", "departure from an even spread"
+    if kind == "rank":
+        load("arviz").plot_rank(idata, ax=ax, colors=colours, backend_kwargs={}, show=False)
+        return f"rank of {name} among all chains", "chain"
+    # This version insists on a density plot beside the trace, which goes on a figure that is thrown away.
+    spare = load("matplotlib.figure").Figure().add_subplot()
+    load("arviz").plot_trace(
+        idata,
+        axes=np.array([[spare, ax]]),
+        compact=False,
+        chain_prop={"color": colours},
+        trace_kwargs={"alpha": 0.6, "linewidth": 0.6},
+        show=False,
+    )
+    return "draw", name

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayescens._checks import as_choice, as_number, as_whole
+from bayescens._display import with_notes
 from bayescens._support import check_support
 from bayescens.bayes import gibbs, verdicts
 from bayescens.bayes.block import MOST_FOR_QUADRATURE, Block
@@ -100,14 +101,22 @@ def fit(
         None if method == "quadrature" else _sample(sample, family, chosen, blocks, method, settings, seed, progress)
     )
     post = Posterior(sample, family, method, seed, (), chosen, defaults, settings, sampled, blocks)
-    if sampled is None:
-        unsettled += [note for block in blocks for note in verdicts.judge_grid(block)]
-    else:
-        unsettled += verdicts.judge_chains(sampled, post._diagnostics)
+    unsettled += post._unsettled()
     vars(post)["warnings"] = (*unsettled, *pulled)
     for note in post.warnings:
         warn(note, ConvergenceWarning if note in unsettled else EstimateWarning)
     return post
+
+
+def quick_fit(sample: Sample, family: Family, priors: Mapping[str, Prior] | None, seed: int) -> Posterior:
+    """Fit with no compiling: by quadrature where it applies and settles, and otherwise by Gibbs."""
+    if len(family.parameters) <= MOST_FOR_QUADRATURE:
+        post, notes = with_notes(lambda: fit(sample, family, priors, "quadrature", seed=seed))
+        if not post._unsettled():
+            for note in notes:
+                warn(note)
+            return post
+    return fit(sample, family, priors, "gibbs", draws=2500, seed=seed, progress=False)
 
 
 def _sample(
@@ -134,7 +143,7 @@ def _sample(
             tune=tune,
             chains=chains,
             seed=seed,
-            progress=progress is not False,
+            progress=progress,
             target_accept=settings.target_accept,
         )
     return Chains({name: run.values[name] for name in priors}, run.stats)

@@ -47,7 +47,7 @@ def run(
     tune: int | None,
     chains: int,
     seed: int,
-    progress: bool,
+    progress: bool | None,
     target_accept: float | None = None,
 ) -> Chains:
     """Draw from the posterior.
@@ -77,7 +77,7 @@ def run(
     )
     for target, stream in zip(targets, np.random.SeedSequence(seed).generate_state(len(targets)), strict=True):
         label = "NUTS" if target == targets[0] else "NUTS, with smaller steps"
-        with progress_bar(label, chains * (tune + draws), None if progress else False) as advance:
+        with progress_bar(label, chains * (tune + draws), progress) as advance:
             trace = _wait(partial(sample_with, seed=int(stream), target_accept=target), density, advance)
         positions, statistics = trace.get_arrow_trace()
         stats = {name: _column(statistics, theirs, draws) for name, theirs in _STATS.items()}

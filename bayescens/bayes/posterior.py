@@ -11,16 +11,18 @@ import numpy as np
 from bayescens import _display, _targets
 from bayescens._checks import as_level, suggestion
 from bayescens._files import PathLike
+from bayescens._scales import DOMAINS, Range
 from bayescens._targets import Target
-from bayescens._types import Array, Params
+from bayescens._types import Array, Params, Seed
 from bayescens._version import __version__
 from bayescens.bayes import compat
 from bayescens.bayes.block import Block
 from bayescens.bayes.chains import Chains
+from bayescens.bayes.check import Check
 from bayescens.bayes.marginals import FromDraws, FromGrid
 from bayescens.bayes.prediction import Prediction, withdrawn_unit
 from bayescens.bayes.quantity import Quantity, as_loss
-from bayescens.bayes.verdicts import Diagnostics
+from bayescens.bayes.verdicts import Diagnostics, judge_chains, judge_grid
 from bayescens.families import Family
 from bayescens.likelihood import LifetimeSurface, RemovalSurface
 from bayescens.losses import Loss, SquaredError
@@ -96,6 +98,12 @@ class Posterior:
     def _diagnostics(self) -> dict[str, Diagnostics]:
         return {name: Diagnostics(*compat.diagnose(self._chains.values[name])) for name in self._priors}
 
+    def _unsettled(self) -> list[str]:
+        """Return the signs that the method has not found the posterior."""
+        if self.method == "quadrature":
+            return [note for block in self._blocks for note in judge_grid(block)]
+        return judge_chains(self._chains, self._diagnostics)
+
     def _quantity(
         self, target: Target, block: Block | None = None, draws: Callable[[], Params] | None = None
     ) -> Quantity:
@@ -162,6 +170,48 @@ class Posterior:
             return prediction.extend(self._draws(block.whole.names), self.seed)
 
         return self._quantity(prediction.target(name, self.family), prediction.block(block), draws)
+
+    def posterior_predictive(self, replicates: int = 1000, *, seed: Seed = None) -> Check:
+        """Replay the sample's own plan under the posterior, and compare the replays with what was observed.
+
+        Parameters
+        ----------
+        replicates : int
+        seed : int, optional
+            By default, the fit's.
+
+        Returns
+        -------
+        Check
+            For the number of failures and four summaries of their times: the observed value, the middle 95% of the
+            replays, and a two-sided tail probability. `bayescens.plots.predictive` draws it.
+        """
+        from bayescens.bayes.predictive import predictive_check
+
+        return predictive_check(self, replicates, seed, prior=False)
+
+    def prior_predictive(self, replicates: int = 1000, *, seed: Seed = None) -> Check:
+        """Do as `posterior_predictive` does, with the parameters drawn from their priors, which must be proper."""
+        from bayescens.bayes.predictive import predictive_check
+
+        return predictive_check(self, replicates, seed, prior=True)
+
+    def prior_sensitivity(self) -> Check:
+        """Fit again with all the priors at half and at twice their strength.
+
+        Returns
+        -------
+        Check
+            For each parameter and the B10 life: the three medians, the larger ``shift`` in posterior standard
+            deviations, and ``prior_share``, the part of the precision that comes from the priors.
+        """
+        from bayescens.bayes.sensitivity import prior_sensitivity
+
+        return prior_sensitivity(self)
+
+    def _natural_scale(self, name: str) -> Range:
+        """Return the range that a parameter has before priors and data narrow it."""
+        return Range(*DOMAINS[self.family.parameters.get(name, "unit")])
 
     def summary(self, level: float = 0.95, *, losses: Iterable[Loss] = ()) -> "pd.DataFrame":
         """Return a table with a row per parameter.

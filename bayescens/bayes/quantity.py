@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayescens._checks import as_level
+from bayescens._display import as_html
 from bayescens._types import Array, Params
 from bayescens.bayes.marginals import FromGrid, Marginal
 from bayescens.errors import ConvergenceWarning, DataError, warn
@@ -95,6 +96,13 @@ class Quantity:
         """Return the interval with probability ``level`` that leaves as much below it as above it."""
         low, high = self._locate(lambda marginal: marginal.equal_tail(as_level(level))).tolist()
         return low, high
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        row = [self.median, *self.equal_tail(), *self.hpd()]
+        columns = ["median", "equal_tail_low", "equal_tail_high", "hpd_low", "hpd_high"]
+        return as_html({"Intervals": "95%"}, pd.DataFrame([row], index=[self.name], columns=columns))
 
     def __repr__(self) -> str:
         low, high = self.equal_tail()

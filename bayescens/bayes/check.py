@@ -1,0 +1,34 @@
+"""The result of checking a fit."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bayescens import _display
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """A table of evidence about a fit, and what it means.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+    verdict : str
+        The finding in words.
+    passed : bool
+        Whether the check found nothing to worry about.
+    """
+
+    table: "pd.DataFrame"
+    verdict: str
+    passed: bool
+    _facts: dict[str, str]
+
+    def __repr__(self) -> str:
+        return _display.as_text(self._facts | {"Verdict": self.verdict}, self.table)
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self._facts | {"Verdict": self.verdict}, self.table)

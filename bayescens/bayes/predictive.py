@@ -1,0 +1,95 @@
+"""Prior and posterior predictive checks: does the observed test look like the tests that the model produces?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescens._checks import as_generator, as_whole
+from bayescens._types import Array, Seed
+from bayescens.bayes.check import Check
+from bayescens.bayes.posterior import Posterior
+from bayescens.bayes.replay import Failures, recorded, replay_of
+from bayescens.errors import DataError, FitError
+from bayescens.families import Lifetime
+
+_STATISTICS = ("failures", "first failure", "median failure", "last failure", "sd of log times")
+_SURPRISING = 0.02  # a two-sided tail probability; there are five statistics
+_MOST_FAILURES = 5 * 10**7  # in all replays together
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveCheck(Check):
+    """A check that also keeps the failures of each replay, for `bayescens.plots.predictive`."""
+
+    _observed: Failures
+    _replays: list[Failures]
+
+
+def predictive_check(post: Posterior, replicates: int, seed: Seed, *, prior: bool) -> PredictiveCheck:
+    """Replay the test with parameters drawn from the prior or the posterior."""
+    sample, family = post.sample, post.family
+    replicates, rng = as_whole("replicates", replicates, 20, 10**6), as_generator(post.seed if seed is None else seed)
+    if replicates * float(sample._rows.failed.sum()) > _MOST_FAILURES:
+        raise DataError(f"{replicates:,} replays would make over {_MOST_FAILURES:,} failures. Lower replicates.")
+    run, how = replay_of(sample)
+    draws = _prior_draws(post, rng, replicates) if prior else _posterior_draws(post, rng, replicates)
+    with np.errstate(all="ignore"):
+        replays = [
+            run(
+                Lifetime(family, tuple(draws[n][i] for n in family.parameters)),
+                draws["p"][i] if "p" in draws else None,
+                rng,
+            )
+            for i in range(replicates)
+        ]
+        _, upper, counts = sample._records
+        observed = recorded(upper, counts * (upper < np.inf))
+        table = _table(_statistics(*observed), np.array([_statistics(*replay) for replay in replays]))
+    kind = "prior" if prior else "posterior"
+    facts = {"Check": f"{kind} predictive: {replicates:,} replays of {how}; low to high holds 95% of them"}
+    odd = table.index[table["p_value"] < _SURPRISING]
+    verdict = f"The observed test looks like those that the {kind} produces."
+    if len(odd):
+        doubt = (
+            "The priors conflict with the data" if prior else f"The {family.name} model does not describe these data"
+        )
+        verdict = f"{doubt}: few replays match the observed {', '.join(odd)}."
+    return PredictiveCheck(table, verdict, not len(odd), facts, observed, replays)
+
+
+def _posterior_draws(post: Posterior, rng: np.random.Generator, size: int) -> dict[str, Array]:
+    count = post._settings.chains * post._settings.draws
+    chosen = rng.choice(count, size, replace=size > count)
+    return {name: post[name].draws[chosen] for name in post.priors}
+
+
+def _prior_draws(post: Posterior, rng: np.random.Generator, size: int) -> dict[str, Array]:
+    draws = {}
+    for name, prior in post.priors.items():
+        if not prior.proper:
+            raise FitError(f"nothing can be drawn from the improper prior {name} ~ {prior}. Give a proper one.")
+        law, scale = prior._frozen(), post._natural_scale(name)
+        values = law.ppf(rng.uniform(law.cdf(scale.low), law.cdf(scale.high), size))
+        draws[name] = np.clip(values, np.nextafter(scale.low, 1), np.nextafter(scale.high, 0))
+    return draws
+
+
+def _statistics(times: Array, counts: Array) -> Array:
+    if not len(times):
+        return np.array([0, np.nan, np.nan, np.nan, np.nan])
+    so_far, logs = np.cumsum(counts), np.log(times / times[0])
+    spread = np.sqrt(np.average((logs - np.average(logs, weights=counts)) ** 2, weights=counts))
+    return np.array([so_far[-1], times[0], times[np.searchsorted(so_far, so_far[-1] / 2)], times[-1], spread])
+
+
+def _table(observed: Array, replayed: Array) -> pd.DataFrame:
+    rows = {}
+    for name, seen, values in zip(_STATISTICS, observed, replayed.T, strict=True):
+        values = values[~np.isnan(values)]
+        if np.isnan(seen) or not len(values) or (values == seen).all():  # the plan fixes it
+            continue
+        tail = (1 + min((values <= seen).sum(), (values >= seen).sum())) / (1 + len(values))
+        rows[name] = [seen, *np.quantile(values, [0.025, 0.5, 0.975], method="nearest"), min(1.0, 2 * tail)]
+    columns = ["observed", "low", "median", "high", "p_value"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("statistic")

@@ -1,0 +1,72 @@
+"""Prior sensitivity: fitting again with the priors at half and at twice their strength."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from bayescens._display import with_notes
+from bayescens._types import Array
+from bayescens.bayes.check import Check
+from bayescens.bayes.fitting import quick_fit
+from bayescens.bayes.posterior import Posterior
+from bayescens.errors import DataError, FitError, warn
+from bayescens.priors import Uniform
+
+_STRENGTHS = (0.5, 1.0, 2.0)
+_DOMINANT = 0.5  # the prior's share of the precision
+_NOTABLE = 0.25  # a shift, in posterior standard deviations
+_MARKS = ndtr(np.array([-1.0, 0.0, 1.0]))
+
+
+def prior_sensitivity(post: Posterior) -> Check:
+    """Measure how the medians and spreads of the parameters and the B10 life depend on the priors' strength."""
+    names = [*post.priors, "quantile(0.1)"]
+    (weaker, given, stronger), notes = with_notes(lambda: [_marks(post, strength) for strength in _STRENGTHS])
+    for note in notes:
+        if note not in post.warnings and "default prior" not in note:
+            warn(f"with the priors changed, {note}")
+    free = np.array([weaker[1], given[1], stronger[1]])
+    with np.errstate(all="ignore"):
+        spread = (free[..., 2] - free[..., 0]) / 2
+        shift = np.fmax.reduce(np.abs(free[::2, :, 1] - free[1, :, 1])) / spread[1]
+        # A normal posterior's precision is strength * prior + data, so this slope is about the prior's share of it.
+        share = np.clip(np.log(spread[0] / spread[2]) / np.log(2), 0, 1)
+    finding = np.select(
+        [share > _DOMINANT, shift > _NOTABLE, np.isnan(share + shift)],
+        ["prior dominates", "prior matters", "unknown"],
+        "data dominate",
+    )
+    columns = {"median": given[0], "weaker": weaker[0], "stronger": stronger[0], "shift": shift, "prior_share": share}
+    table = pd.DataFrame(columns | {"finding": finding.tolist()}, index=pd.Index(names, name="quantity"))
+    facts = {"Check": "prior sensitivity: medians with the priors at half and twice their strength; shift in sds"}
+    return Check(table, _verdict(table), bool((finding == "data dominate").all()), facts)
+
+
+def _marks(post: Posterior, strength: float) -> tuple[Array, Array]:
+    """Return each quantity's median, and as free numbers its quantiles at -1, 0 and 1 standard deviations."""
+    # A default uniform prior is the range that the data allow, and no belief.
+    fixed = {name for name in post._defaults if isinstance(post.priors[name], Uniform)}
+    priors = {name: prior if name in fixed else prior._scaled(strength) for name, prior in post.priors.items()}
+    try:
+        again = quick_fit(post.sample, post.family, priors, post.seed)
+    except (DataError, FitError) as error:
+        warn(f"there is no fit: {error}")
+        return np.full(len(priors) + 1, np.nan), np.full((len(priors) + 1, 3), np.nan)
+    values = np.array(
+        [q._marginal.quantiles(_MARKS)[:, 0] for q in [*map(again.__getitem__, priors), again.quantile(0.1)]]
+    )
+    # The fits are compared on one scale, which a uniform prior's own ends must not set.
+    scales = [*(post._natural_scale(name) for name in priors), again.quantile(0.1)._marginal.scale]
+    with np.errstate(all="ignore"):
+        return values[:, 1], np.array([scale.free(row) for scale, row in zip(scales, values, strict=True)])
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    sentences = {
+        "prior dominates": "The prior dominates {}: it supplies more of the precision than the data do.",
+        "prior matters": "The prior matters for {}: changing its strength moves the median by over a quarter of an sd.",
+        "unknown": "The sensitivity of {} could not be measured.",
+    }
+    groups = {finding: table.index[table["finding"] == finding] for finding in sentences}
+    found = [sentences[finding].format(", ".join(names)) for finding, names in groups.items() if len(names)]
+    return " ".join(found) or "The data dominate: halving or doubling the priors' strength changes little."

@@ -1,0 +1,19 @@
+"""Matplotlib plots. Each takes ``ax=``, makes a figure if it gets none, and returns the axes that it drew on."""
+
+from bayescens.plots._curves import hazard, probability, profile, reliability
+from bayescens.plots._posterior import joint, loss_curve, prior_posterior, rank, trace
+from bayescens.plots._tests import predictive, timeline
+
+__all__ = [
+    "hazard",
+    "joint",
+    "loss_curve",
+    "predictive",
+    "prior_posterior",
+    "probability",
+    "profile",
+    "rank",
+    "reliability",
+    "timeline",
+    "trace",
+]

@@ -1,0 +1,171 @@
+"""The fitted life distribution against the data: reliability, hazard, the probability plot and the profile."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from bayescens._checks import as_level, as_number
+from bayescens._types import Array
+from bayescens.bayes.posterior import Posterior
+from bayescens.classical import Estimate, Fit
+from bayescens.classical._empirical import empirical
+from bayescens.families.base import hazards_anywhere
+from bayescens.plots._style import BLUE, GREY, RED, axes, expect, legend, percent, plain
+from bayescens.sample import Sample
+
+_MOST_DRAWS = 4000
+_MOST_MARKS = 2000
+_PERCENTS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9)
+
+
+def _last_time(sample: Sample) -> float:
+    lower, upper, _ = sample._records
+    return float(np.where(upper < np.inf, upper, lower).max())
+
+
+def _times(fit: Posterior | Fit, until: float | None) -> Array:
+    expect(fit, (Posterior, Fit), "bayescens.fit")
+    end = 1.05 * _last_time(fit.sample) if until is None else until
+    return np.linspace(0, as_number("until", end, 0), 241)[1:]
+
+
+@np.errstate(all="ignore")
+def _fitted(fit: Posterior | Fit, t: Array, which: int, level: float) -> Array:
+    """Return log H (``which`` 0) or the log hazard (1): a posterior's median and band, or a classical fit's curve."""
+    if isinstance(fit, Fit):
+        return fit.life._hazards(t)[which][None]
+    step = -(-fit._settings.chains * fit._settings.draws // _MOST_DRAWS)
+    draws = {name: fit[name].draws[::step, None] for name in fit.family.parameters}
+    marks = np.array([1, 1 - as_level(level), 1 + level]) / 2
+    return np.quantile(hazards_anywhere(fit.family, t, draws)[which], marks, axis=0, method="nearest")
+
+
+def _draw(ax: Axes, fit: Posterior | Fit, t: Array, curves: Array, level: float) -> None:
+    kind = "posterior median" if isinstance(fit, Posterior) else fit.method.upper()
+    ax.plot(t, curves[0], color=BLUE, label=plain(f"{kind}, {fit.family.name}"))
+    if len(curves) > 1:
+        ax.fill_between(
+            t, curves[1], curves[2], color=BLUE, alpha=0.2, linewidth=0, label=f"{percent(level)} credible band"
+        )
+
+
+def _estimator(sample: Sample) -> str:
+    return "Turnbull" if sample._rows.counts.any() else "Kaplan-Meier"
+
+
+def reliability(
+    fit: Posterior | Fit, *, level: float = 0.95, until: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the fitted reliability over the Kaplan-Meier estimate, or Turnbull's if there are intervals.
+
+    Parameters
+    ----------
+    fit : Posterior or classical.Fit
+        A posterior also gets a pointwise equal-tail band.
+    level : float
+        The probability of the band.
+    until : float, optional
+        The last time drawn; by default just past the data.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    t = _times(fit, until)
+    with np.errstate(over="ignore"):
+        curves = np.exp(-np.exp(_fitted(fit, t, 0, level)))
+    ax = axes(ax, "time", "reliability")
+    _draw(ax, fit, t, curves, level)
+    since, times, before, after = empirical(fit.sample._rows).steps()
+    x = np.r_[0, np.column_stack([since, times]).ravel(), _last_time(fit.sample)]
+    y = np.r_[0, np.column_stack([before, after]).ravel(), after.max(initial=0)]
+    ax.plot(x, 1 - y, color="black", linewidth=1, label=_estimator(fit.sample))
+    lowest = min(np.nanmin(curves), 1 - y[-1])
+    ax.set(xlim=(0, t[-1]), ylim=(max(0, lowest - (1 - lowest) / 10), 1 + max(1 - lowest, 1e-12) / 40))
+    return legend(ax)
+
+
+def hazard(fit: Posterior | Fit, *, level: float = 0.95, until: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the fitted hazard over the Kaplan-Meier estimate's averages. It takes what `reliability` does."""
+    t = _times(fit, until)
+    with np.errstate(over="ignore"):
+        curves = np.exp(_fitted(fit, t, 1, level))
+    ax = axes(ax, "time", "hazard (failures per unit of time)")
+    _draw(ax, fit, t, curves, level)
+    _, times, _, after = empirical(fit.sample._rows).steps()
+    times, after, top = times[after < 1], after[after < 1], 0.0
+    if len(times):
+        bins = min(int(np.ceil(np.sqrt(len(times)))), 20)
+        ends = np.ceil(np.arange(1, bins + 1) * len(times) / bins).astype(int) - 1
+        edges = np.r_[0, times[ends]]
+        rates = np.diff(-np.log1p(-after[ends]), prepend=0) / np.diff(edges)
+        ax.stairs(rates, edges, baseline=None, color="black", linewidth=1, label=f"{_estimator(fit.sample)}, averaged")
+        top = rates.max()
+    # A hazard may be unbounded at either end, so the body of the band sets the height.
+    body = curves[:, 12:-12]
+    top = max(top, body[np.isfinite(body)].max(initial=1e-300))
+    ax.set(xlim=(0, t[-1]), ylim=(0, 1.25 * top))
+    return legend(ax)
+
+
+def probability(fit: Posterior | Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Draw the data and the fit on Weibull probability paper, where only a Weibull is a straight line.
+
+    An exact failure is plotted midway up its Kaplan-Meier step, which allows for the removals. Failures in an
+    interval are plotted at its end. The arguments are those of `reliability`.
+    """
+    last = _times(fit, None)[-1]
+    since, times, before, after = empirical(fit.sample._rows).steps()
+    position = np.where(since == times, (before + after) / 2, after)
+    times, position = times[position < 1], position[position < 1]
+    first = times[0] if len(times) else last / 10
+    margin = (last / first) ** 0.1
+    t = np.geomspace(first / margin, last * margin, 200)
+    ax = axes(ax, "time", "failed (%)")
+    curves, points = _fitted(fit, t, 0, level), np.log(-np.log1p(-position))
+    _draw(ax, fit, t, curves.clip(-1e3, 1e3), level)
+    some = (
+        np.unique(np.geomspace(1, len(times), _MOST_MARKS).round().astype(int)) - 1 if len(times) > _MOST_MARKS else ...
+    )
+    ax.plot(times[some], points[some], "o", color=RED, markersize=4, label=f"data ({_estimator(fit.sample)})")
+    shown = np.r_[points, curves[0].clip(points.min(initial=np.inf) - 2 if len(points) else -20, 2)]
+    low, high = shown.min() - 0.5, shown.max() + 0.3
+    ticks = np.log(-np.log1p(-np.array(_PERCENTS) / 100))
+    kept: list[int] = []
+    for i in np.flatnonzero((ticks > low) & (ticks < high)):
+        if not kept or ticks[i] - ticks[kept[-1]] > (high - low) / 16:
+            kept.append(int(i))
+    ax.set_xscale("log")
+    ax.set_yticks(ticks[kept], [f"{_PERCENTS[i]:g}" for i in kept])
+    ax.set(xlim=(t[0], t[-1]), ylim=(low, high))
+    if t[-1] < 10 * t[0]:
+        ax.xaxis.set_minor_formatter("{x:.3g}")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.grid(which="both", linewidth=0.3)
+    return legend(ax, loc="upper left")
+
+
+def profile(estimate: Estimate, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Draw a profile log-likelihood, with its interval and the parabola behind the Wald interval.
+
+    Parameters
+    ----------
+    estimate : classical.Estimate
+        Such as ``ml["shape"]`` or ``ml.quantile(0.1)``.
+    level : float
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    root = ndtri((1 + as_level(level)) / 2)
+    x, drop = expect(estimate, Estimate, "classical.mle(...)[name]")._profile_curve(root + 0.8)
+    ax = axes(ax, estimate.name, "profile log-likelihood, less its maximum")
+    ax.plot(x, drop, color=BLUE, label="profile")
+    ax.plot(x, -(((x - estimate.value) / estimate.se) ** 2) / 2, color=GREY, linestyle="--", label="Wald approximation")
+    ends = np.clip(estimate.interval(level, method="profile"), x[0], x[-1])
+    ax.plot(ends, [-(root**2) / 2] * 2, color=RED, marker="|", label=f"{percent(level)} profile interval")
+    ax.set_ylim(-((root + 0.8) ** 2) / 2, 0.2)
+    return legend(ax)

@@ -1,0 +1,238 @@
+"""Pictures of a posterior distribution and of the chains behind it."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import stats
+from scipy.special import ndtr
+
+from bayescens._checks import as_choice, as_column
+from bayescens._display import with_notes
+from bayescens._types import Array
+from bayescens.bayes import compat
+from bayescens.bayes.marginals import FromGrid
+from bayescens.bayes.posterior import Posterior
+from bayescens.bayes.quantity import Quantity
+from bayescens.errors import DataError
+from bayescens.losses import GeneralEntropy, Linex, Loss, SquaredError
+from bayescens.plots._style import BLUE, COLOURS, GREEN, GREY, RED, axes, expect, legend, percent, series_styles
+
+_SKEWED = 8  # a positive quantity that reaches this many times its median is drawn on a log axis
+_MOST_DRAWN = 4000
+
+
+def _parameter(post: Posterior, name: str | None, place: int = 0) -> str:
+    names = list(expect(post, Posterior, "bayescens.fit").priors)
+    if name is None and place >= len(names):
+        raise DataError(f"this plot needs two parameters, and the fit has only {names[0]}.")
+    return names[place] if name is None else as_choice("parameter", name, names)
+
+
+def _is_skewed(values: Array) -> bool:
+    middle, high = np.quantile(values, [0.5, 0.995], method="nearest")
+    return bool(values.min() > 0 and high > _SKEWED * middle)
+
+
+@np.errstate(all="ignore")
+def _density(quantity: Quantity) -> tuple[Array, Array]:
+    """Return points over the body of a posterior and its density there: exact from a grid, smoothed from draws."""
+    marginal = quantity._marginal
+    below = ndtr(np.linspace(-3.3, 3.3, 300))
+    x = marginal.quantiles(below)[:, 0]
+    if isinstance(marginal, FromGrid):
+        density = np.gradient(below) / np.gradient(x)
+    else:
+        draws = marginal.free[np.isfinite(marginal.free)]
+        free = np.linspace(np.quantile(draws, below[0]), np.quantile(draws, below[-1]), 300)
+        x = marginal.scale.value(free)
+        density = stats.gaussian_kde(draws[:: 1 + len(draws) // 20_000])(free) / np.gradient(x, free)
+    return x[np.isfinite(density)], density[np.isfinite(density)]
+
+
+def prior_posterior(
+    post: Posterior,
+    name: str | None = None,
+    *,
+    losses: Iterable[Loss] = (SquaredError(),),
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a parameter's prior and posterior densities, with its intervals and estimates.
+
+    Parameters
+    ----------
+    post : Posterior
+    name : str, optional
+        By default, the first parameter.
+    losses : iterable of losses
+        The estimates to mark.
+    level : float
+        The probability of the HPD and equal-tail intervals.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    name = _parameter(post, name)
+    quantity, prior, scale = post[name], post.priors[name], post._blocks[name == "p"].surface.scales[name]
+    x, density = _density(quantity)
+    logarithmic = _is_skewed(quantity.draws)
+    ax = axes(ax, name, f"density of log {name}" if logarithmic else "density")
+    low, high = quantity.equal_tail(max(level, 0.99))
+    if logarithmic:
+        ax.set_xscale("log")
+        wide, density = np.geomspace(x[0], x[-1], 300), density * x
+    else:
+        wide = np.linspace(np.max([low - (high - low) / 3, *np.ravel(scale.low)]), high + (high - low) / 6, 300)
+        wide = wide[wide <= scale.high]
+    top = np.max(density[(x >= low) & (x <= high)], initial=1e-300)
+    ax.fill_between(x, density, color=BLUE, alpha=0.15, linewidth=0)
+    ax.plot(x, density, color=BLUE, label="posterior")
+    if prior.proper:
+        law = prior._frozen()
+        height = law.pdf(wide) * (wide if logarithmic else 1) / (law.cdf(scale.high) - law.cdf(scale.low))
+        ax.plot(wide, height, color=GREY, linestyle="--", label=f"prior {prior}")
+    else:
+        ax.plot([], [], " ", label=f"prior {prior} is improper")
+    intervals = ("HPD", quantity.hpd(level), BLUE, "-"), ("equal-tail", quantity.equal_tail(level), "black", ":")
+    for row, (kind, ends, colour, line) in enumerate(intervals, start=1):
+        ax.plot(ends, [-0.05 * row * top] * 2, line, color=colour, marker="|", label=f"{percent(level)} {kind}")
+    styles = series_styles()
+    next(styles)
+    for loss, style in zip([losses] if isinstance(losses, Loss) else losses, styles, strict=False):
+        value = quantity.estimate(loss)
+        label = "mean" if loss == SquaredError() else loss.label
+        ax.plot(
+            value, 0.03 * top, linestyle="", label=f"{label} {value:.4g}" if value == value else f"no {label}", **style
+        )
+    ax.set(xlim=(wide[0], wide[-1]), ylim=(-0.14 * top, 1.25 * top))
+    return legend(ax)
+
+
+def joint(post: Posterior, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw two parameters' draws, with contours that hold 50% and 95% of them. Divergent draws are marked.
+
+    Parameters
+    ----------
+    post : Posterior
+    x, y : str, optional
+        By default, the first two parameters.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    names = _parameter(post, x), _parameter(post, y, 1)
+    if names[0] == names[1]:
+        raise DataError(f"x and y are both {names[0]}. Name two different parameters.")
+    ax = axes(ax, *names)
+    draws = np.array([post[name].draws for name in names])
+    some = draws[:, :: -(-draws.shape[1] // _MOST_DRAWN)]
+    logs = [_is_skewed(values) for values in some]
+    ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
+    ax.plot(*some, ".", color=BLUE, alpha=0.25, markersize=2.5, markeredgewidth=0, rasterized=True)
+    points = np.array([np.log(values) if log else values for values, log in zip(some, logs, strict=True)])
+    low, high = np.quantile(points, [0.002, 0.998], axis=1)
+    low, high = low - (high - low) / 20, high + (high - low) / 20
+    inside = points[:, ((low <= points.T) & (high >= points.T)).all(axis=1)]
+    mesh = np.array(np.meshgrid(*np.linspace(low, high, 60).T))
+    shown = [np.exp(values) if log else values for values, log in zip(mesh, logs, strict=True)]
+    if inside.shape[1] >= 200:
+        smooth = stats.gaussian_kde(((inside.T - low) / (high - low)).T)
+        unit = np.array(np.meshgrid(*[np.linspace(0, 1, 60)] * 2)).reshape(2, -1)
+        levels = np.quantile(smooth(smooth.dataset[:, ::2]), [0.05, 0.5])
+        ax.contour(*shown, smooth(unit).reshape(60, 60), levels, colors="black", linestyles=["--", "-"], linewidths=1)
+        for line, label in (("-", "50%"), ("--", "95%")):
+            ax.plot([], [], line, color="black", linewidth=1, label=f"{label} of draws")
+    diverged = np.ravel(post._chains.stats.get("diverging", np.zeros(draws.shape[1], dtype=bool)))
+    if diverged.any():
+        ax.plot(*draws[:, diverged], "x", color=RED, label="divergent")
+    ax.set(xlim=(shown[0].min(), shown[0].max()), ylim=(shown[1].min(), shown[1].max()))
+    return legend(ax) if ax.get_legend_handles_labels()[0] else ax
+
+
+def trace(post: Posterior, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw ArviZ's trace plot of a parameter. Chains that have mixed overlap in one even band.
+
+    Parameters
+    ----------
+    post : Posterior
+    name : str, optional
+        By default, the first parameter.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return _chains("trace", post, name, ax)
+
+
+def rank(post: Posterior, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw ArviZ's rank plot of a parameter, as `trace` does. Chains that have mixed have evenly spread ranks.
+
+    ArviZ 0.23 draws a histogram for each chain, and ArviZ 1 each chain's departure from the even spread.
+    """
+    return _chains("rank", post, name, ax)
+
+
+def _chains(kind: str, post: Posterior, name: str | None, ax: Axes | None) -> Axes:
+    name = _parameter(post, name)
+    if kind == "rank" and post._settings.chains < 2:
+        raise DataError("a rank plot compares chains, and the fit has one. Fit with chains=4.")
+    ax = axes(ax, "", "")
+    labels = compat.draw_chains(kind, name, post._chains.values[name], ax, COLOURS)
+    ax.set_title("")
+    for axis in (ax.xaxis, ax.yaxis):  # ArviZ 0.23 sizes text for a figure of its own
+        axis.label.set_fontsize("medium")
+        axis.set_tick_params(labelsize="medium")
+    if kind == "trace" and _is_skewed(post[name].draws):
+        ax.set_yscale("log")
+    return axes(ax, *labels)
+
+
+def loss_curve(
+    quantity: Quantity, loss: type[Loss] = Linex, constants: Sequence[float] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw an estimate against the constant of its loss, showing where it is unreliable or does not exist.
+
+    Parameters
+    ----------
+    quantity : Quantity
+        Such as ``post["theta"]``.
+    loss : {Linex, GeneralEntropy}
+        The class itself.
+    constants : sequence of float, optional
+        By default, a range over which the estimate moves by about one standard deviation.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if loss is not Linex and loss is not GeneralEntropy:
+        raise DataError(f"loss must be the class Linex or GeneralEntropy, not {loss!r}.")
+    kind: type[Linex | GeneralEntropy] = Linex if loss is Linex else GeneralEntropy
+    low, high = expect(quantity, Quantity, "post[name]").equal_tail(0.68)
+    if constants is None:
+        reach = 3 * (1 if kind is Linex else abs(quantity.median)) / (high - low)
+        constants = np.linspace(-reach, reach, 30).tolist()
+    at = np.sort(as_column("constants", constants))
+    at = at[at != 0]
+    found = [with_notes(lambda c=c: quantity.estimate(kind(c))) for c in at]  # type: ignore[misc]
+    values, doubted = np.array([value for value, _ in found]), np.array([bool(notes) for _, notes in found])
+    constant = "LINEX constant a" if kind is Linex else "general-entropy constant q"
+    ax = axes(ax, constant, f"estimate of {quantity.name}")
+    ax.plot(at, np.where(doubted, np.nan, values), color=BLUE, marker=".", label="estimate")
+    ax.axhline(quantity.median, color=GREEN, linestyle="--", label="posterior median")
+    if (doubted & ~np.isnan(values)).any():
+        ax.plot(at[doubted], values[doubted], "o", color=GREY, fillstyle="none", markersize=4, label="unreliable")
+    if np.isnan(values).any():
+        gone = at[np.isnan(values)]
+        ax.plot(
+            gone, np.full(len(gone), 0.03), "x", color=RED, transform=ax.get_xaxis_transform(), label="does not exist"
+        )
+    return legend(ax)

@@ -1,0 +1,5 @@
+"""One self-contained HTML page about a fit."""
+
+from bayescens.reporting._page import report
+
+__all__ = ["report"]

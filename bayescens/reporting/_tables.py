@@ -1,0 +1,63 @@
+"""The numbers in a report."""
+
+from collections.abc import Callable, Sequence
+from operator import itemgetter, methodcaller
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescens._display import figure
+from bayescens.bayes.posterior import Posterior
+from bayescens.classical import Fit
+from bayescens.plots._style import percent
+
+Pick = Callable[[Any], Any]  # takes the same quantity from a posterior or from a classical fit
+
+
+def _span(ends: Sequence[float]) -> str:
+    return " to ".join(figure(float(end)) for end in ends)
+
+
+def _rows(post: Posterior, ml: Fit | None, picks: dict[str, Pick], level: float, moments: bool) -> pd.DataFrame:
+    rows = {}
+    for label, pick in picks.items():
+        q = pick(post)
+        row = {"median": q.median} | ({"mean": q.mean, "sd": q.sd} if moments else {})
+        row |= {
+            f"{percent(level)} equal-tail": _span(q.equal_tail(level)),
+            f"{percent(level)} HPD": _span(q.hpd(level)),
+        }
+        if ml is not None:
+            e = pick(ml)
+            row |= {"MLE": e.value, f"{percent(level)} profile": _span(e.interval(level, method="profile"))}
+        rows[label] = row
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def parameters(post: Posterior, ml: Fit | None, level: float) -> pd.DataFrame:
+    """Return the parameters' Bayes estimates beside their MLEs."""
+    return _rows(post, ml, {name: itemgetter(name) for name in post.priors}, level, moments=True)
+
+
+def life(post: Posterior, ml: Fit | None, times: Sequence[float], level: float) -> pd.DataFrame:
+    """Return the B10 and median lives, and reliabilities."""
+    picks: dict[str, Pick] = {"B10 life": methodcaller("quantile", 0.1), "median life": methodcaller("quantile", 0.5)}
+    picks |= {f"reliability at {t:.12g}": methodcaller("reliability", t) for t in times}
+    return _rows(post, ml, picks, level, moments=False)
+
+
+def round_times(post: Posterior) -> list[float]:
+    """Return up to three round times within the span of the data."""
+    lower, upper, _ = post.sample._records
+    seen = np.where(upper < np.inf, upper, lower)
+    marks = np.quantile(seen[seen > 0], [0.25, 0.5, 0.9])
+    digits = 2 if marks[-1] > 1.5 * marks[0] else 3
+    return sorted({float(f"{t:.{digits}g}") for t in marks})
+
+
+def diagnostics(post: Posterior) -> pd.DataFrame:
+    """Return each parameter's measures of convergence, or of the quadrature's error."""
+    if post.method == "quadrature":
+        return pd.DataFrame({"error": {name: post[name]._error for name in post.priors}})
+    return pd.DataFrame.from_dict({name: d._asdict() for name, d in post._diagnostics.items()}, orient="index")
