@@ -1,11 +1,13 @@
 """Files and data frames, turned into samples."""
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import IO, TYPE_CHECKING, Any
 
 from bayescens.errors import DataError
 from bayescens.reading._layouts import to_sample
-from bayescens.reading._tables import from_csv, from_frame
+from bayescens.reading._options import Options
+from bayescens.reading._sources import label, table_of
 from bayescens.sample import Sample
 
 if TYPE_CHECKING:
@@ -14,37 +16,92 @@ if TYPE_CHECKING:
 __all__ = ["read"]
 
 
-def read(source: "str | os.PathLike[str] | pd.DataFrame", binomial: bool = False) -> Sample:
-    """Read a life test from a CSV file or a data frame.
+def read(
+    source: "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | Mapping[str, Any]",
+    binomial: bool = False,
+    *,
+    columns: Mapping[str, str | int] | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
+    failure: str | float | Sequence[str | float] | None = None,
+    survivor: str | float | Sequence[str | float] | None = None,
+    group_size: int | None = None,
+    n: int | None = None,
+    missing: str = "refuse",
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    skip: int = 0,
+) -> Sample:
+    """Read a life test from delimited text, an xlsx workbook, JSON or a data frame.
 
-    The columns tell which kind of test it was:
+    The columns, under these names or their usual synonyms, tell which kind of test it was:
 
     ================================  ==================================================================
-    ``time, removed[, group_size]``   a failure per row, in order, and the groups withdrawn at it
+    ``time, removed[, group_size]``   a failure per row, and the groups withdrawn at it
     ``time, event[, count]``          1 for a failure and 0 for a survivor
-    ``lower, upper[, count]``         equal for a failure; ``upper`` is ``inf`` for a survivor
+    ``lower, upper[, count]``         equal for a failure; ``upper`` is ``inf`` or empty for a survivor
     ``lower, upper, failed, removed`` the units found failed at an inspection, and withdrawn at ``upper``
-    ``time``                          every unit failed
+    ``time``                          every unit failed, except at times written as ``12+``
     ================================  ==================================================================
+
+    Most tables need no option. One that can be read in two ways is refused, with the option that settles it.
 
     Parameters
     ----------
-    source : str, path or pandas.DataFrame
+    source : str, path, open file, pandas.DataFrame or dict of columns
+        ``"-"`` is standard input.
     binomial : bool
         Whether the removals of a ``time, removed`` table were random, so that their probability is estimated too.
+    columns : dict, optional
+        Roles and their columns, by name or by position from 1, as in ``{"time": "Hours", "event": 3}``. The roles
+        are those above and ``censored``, the opposite of ``event``. Roles that are not given are still detected.
+    ignore : str, int or list of them, optional
+        Columns to leave out.
+    failure, survivor : str, number or list of them, optional
+        The codes of the status column. One side is enough if the column has two values.
+    group_size : int, optional
+        The units in a group, under first-failure censoring.
+    n : int, optional
+        The groups or units put on test. If given, it is checked.
+    missing : {"refuse", "drop"}
+        What to do with a row that lacks a value.
+    decimal : {".", ","}, optional
+        The decimal mark, also as ``"point"`` or ``"comma"``.
+    delimiter : str, optional
+        One character, or ``"comma"``, ``"semicolon"``, ``"tab"`` or ``"space"``, which is any run of blanks.
+    encoding : str, optional
+        Such as ``"cp1251"``. Unicode is detected, and anything else is taken for Windows-1252.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by position from 1.
+    skip : int
+        The lines of a file, or rows of a sheet, to pass over at the top.
 
     Returns
     -------
     Sample
+        Printing it says how the data were understood.
 
     Raises
     ------
     DataError
-        If the table cannot be read or describes no possible test. Rows count from 1, after the header.
+        If the table cannot be read, can be read in two ways or describes no possible test.
+
+    Examples
+    --------
+    >>> read({"Hours": [310, 520, 900], "State": ["F", "F", "S"], "Qty": [1, 1, 8]})
+    <Sample of 10 units on test (group size 1): 2 failed, 8 withdrawn>
     """
-    if not isinstance(source, str | os.PathLike):
-        return to_sample(from_frame(source), binomial)
+    options = Options(
+        binomial, columns, ignore, failure, survivor, group_size, n, missing, decimal, delimiter, encoding, sheet, skip
+    )
+    return _read(source, options)
+
+
+def _read(source: Any, options: Options) -> Sample:
+    """Read a source, leaving in ``options.notes`` the choices that were made."""
     try:
-        return to_sample(from_csv(source), binomial)
+        return to_sample(table_of(source, options), options)
     except DataError as error:
-        raise DataError(f"{os.fspath(source)}: {error}") from None
+        parts = (label(source), options.sheet_read and f"sheet {options.sheet_read!r}", str(error))
+        raise DataError(": ".join(filter(None, parts))) from None

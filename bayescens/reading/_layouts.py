@@ -1,70 +1,197 @@
-"""The five layouts of a table, and the sample that each stands for."""
+"""The layouts of a table, and the sample that each stands for."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bayescens._checks import as_column, as_counts, as_flags, as_times, require, same_length
+from bayescens._checks import MAX_UNITS, as_whole
+from bayescens._types import Array
 from bayescens.errors import DataError
-from bayescens.reading._tables import Columns
+from bayescens.reading._cells import Column
+from bayescens.reading._names import unit
+from bayescens.reading._numbers import decimal_mark, marked_survivors, numbers
+from bayescens.reading._options import Options, column_option, option
+from bayescens.reading._roles import STATUS, assign
+from bayescens.reading._status import failures
+from bayescens.reading._tables import Table
 from bayescens.sample import Sample
 
-
-def _progressive(time: Any, removed: Any, group_size: Any = (1,), binomial: bool = False) -> Sample:
-    time = as_times("time", time)
-    same_length(time=time)
-    sizes = as_counts("group_size", group_size)
-    require("group_size", sizes, sizes == sizes[0], f"differs from {sizes[0]} in row 1. All groups have one size.")
-    return Sample.progressive(time, as_counts("removed", removed), sizes[0], binomial)
+_AT_ZERO = "is a failure at the very start, where no lifetime has a density. Record it as an interval from 0."
+_KNOWN = "time, removed[, group_size]; time, event[, count]; lower, upper[, count]; lower, upper, failed, removed; time"
 
 
-def _events(time: Any, event: Any, count: Any = None) -> Sample:
-    return Sample.right_censored(time, as_flags("event", event), count)
+class _Values:
+    """The numbers of a table by role. A row that is dropped for a missing value breaks no rule."""
+
+    def __init__(self, table: Table, roles: dict[str, Column], options: Options) -> None:
+        self.roles, self.options = roles, options
+        self.status = next((role for role in STATUS if role in roles and "time" in roles), None)
+        numeric = {role: column for role, column in roles.items() if role != self.status}
+        decimal = options.decimal or decimal_mark(list(numeric.values()), table.delimiter)
+        self.all = {role: numbers(column, decimal, survivors=role == "time") for role, column in numeric.items()}
+        if self.status:
+            self.all[self.status] = failures(roles[self.status], self.status.replace("failed", "event"), options)
+        if "upper" in roles:
+            self._open_ends()
+        self.kept = np.ones(len(table.columns[0].cells), dtype=bool)
+        self._check_present()
+        self._check_ranges()
+        self._check_no_total()
+
+    def __getitem__(self, role: str) -> Array:
+        return self.all[role][self.kept]
+
+    def require(self, role: str, good: Array, problem: str) -> None:
+        """Refuse the first row that breaks a rule, which is given for all rows."""
+        self.roles[role].require(good | ~self.kept, problem)
+
+    def _open_ends(self) -> None:
+        """Let an empty bound stand for no bound, unless the table writes that in another way."""
+        lower, upper = self.all["lower"], self.all["upper"]
+        lower[lower == -np.inf] = 0.0
+        no_start, no_end = np.isnan(lower) & (upper < np.inf), np.isnan(upper)
+        if "failed" in self.roles:
+            no_start &= upper <= np.min(upper, initial=np.inf, where=~no_end)
+        if no_start.any() and not (lower == 0).any():
+            lower[no_start] = 0.0
+            self.options.notes.append("an empty lower bound is 0")
+        if no_end.any() and not (no_end.all() or (upper == np.inf).any() or "failed" in self.roles):
+            upper[no_end] = np.inf
+            self.options.notes.append("an empty upper bound marks survivors")
+
+    def _check_present(self) -> None:
+        for role, values in self.all.items():
+            if self.options.missing == "refuse":
+                advice = f"Fill it in, or leave out such rows with {option('missing', 'drop')}."
+                self.require(role, ~np.isnan(values), f"is a missing value. {advice}")
+            self.kept &= ~np.isnan(values)
+        if not self.kept.any():
+            raise DataError("every row has a missing value.")
+        if not self.kept.all():
+            self.options.notes.append(f"rows left out for a missing value: {np.sum(~self.kept):,}")
+
+    def _check_ranges(self) -> None:
+        for role, values in self.all.items():
+            if role in ("time", "lower"):
+                good = (values >= 0) & (values < np.inf)
+                self.require(role, good, "is not a time on test, which is finite and not negative.")
+            elif role not in ("upper", self.status):
+                whole = (values >= 0) & (values == np.floor(values))
+                self.require(role, whole, "is not a whole number of units, 0 or more.")
+                self.require(role, values <= MAX_UNITS, f"is above the limit of {MAX_UNITS:.0e} units.")
+
+    @np.errstate(over="ignore")
+    def _check_no_total(self) -> None:
+        """Refuse a last row that adds up the others, where chance is no explanation."""
+        columns = [self[role] for role in self.all if role not in ("group_size", self.status)]
+        if self.kept.sum() < 5 or not all(np.isclose(x[:-1].sum(), x[-1], rtol=1e-12, atol=0) for x in columns):
+            return
+        if np.isfinite(columns[0][-1]) and (sum(x[-1] > 0 for x in columns) > 1 or any(x[-1] % 1 for x in columns)):
+            advice = "Remove the row if it is a total, and move it up if it is not."
+            column = self.roles["time" if "time" in self.roles else "lower"]
+            column.refuse(int(np.flatnonzero(self.kept)[-1]), f"is the sum of the rows above it. {advice}")
 
 
-def _intervals(lower: Any, upper: Any, count: Any = None) -> Sample:
-    return Sample.intervals(lower, upper, count)
+def _progressive(values: _Values, group_size: int | None) -> Sample:
+    times = values["time"]
+    values.require("time", values.all["time"] > 0, _AT_ZERO)
+    advice = "Beside removals every time is a failure; to mix in other survivors use time, event, count."
+    values.require("time", ~marked_survivors(values.roles["time"]), f"is a survivor's time. {advice}")
+    if values.status:
+        values.require(values.status, values.all[values.status] == 1, f"is not a failure. {advice}")
+    if "group_size" in values.roles:
+        sizes = values.all["group_size"]
+        group_size = group_size or int(values["group_size"][0])
+        values.require("group_size", sizes > 0, "is not a group size, which is at least 1.")
+        values.require("group_size", sizes == group_size, f"differs from {group_size}. All groups have one size.")
+    removals = values["removed"] if "removed" in values.roles else np.zeros(len(times))
+    order = np.argsort(times, kind="stable")
+    return Sample.progressive(times[order], removals[order], group_size or 1, values.options.binomial)
 
 
-def _inspections(lower: Any, upper: Any, failed: Any, removed: Any) -> Sample:
-    lower, upper = as_times("lower", lower), as_column("upper", upper)
-    failed, removed = as_counts("failed", failed), as_counts("removed", removed)
-    require("upper", upper, upper >= lower, "is below its lower bound. Each row runs from lower to upper.")
-    require("upper", upper, (upper > 0) & (upper < np.inf), "is not an inspection time, which is finite and above 0.")
-    never = np.full(len(upper), np.inf)
-    pairs = ((lower, upper), (upper, never), (failed, removed))
+def _events(values: _Values) -> Sample:
+    marked = marked_survivors(values.roles["time"])
+    failed = values.all[values.status] == 1 if values.status else ~marked
+    values.require("time", ~(marked & failed), "is written as a survivor's time, but the row's status is a failure.")
+    values.require("time", (values.all["time"] > 0) | ~failed, _AT_ZERO)
+    if not values.status and "count" in values.roles and "count" not in values.options.columns:
+        name = values.roles["count"].handle
+        advice = f"Give {column_option('removed', name)} or {column_option('count', name)}."
+        values.require("count", values.all["count"] > 0, f"suggests removals, not a count of failures. {advice}")
+    return Sample.right_censored(values["time"], failed[values.kept], _counts(values, "count"))
+
+
+def _counts(values: _Values, role: str) -> Array | None:
+    return values[role] if role in values.roles else None
+
+
+def _bounds(values: _Values) -> tuple[Array, Array]:
+    lower, upper = values.roles["lower"], values.roles["upper"]
+    if len({unit(lower.name), unit(upper.name)} - {None}) > 1:
+        raise DataError(f"{lower} and {upper} are in different units. Convert one of them.")
+    ends = values.all["upper"]
+    values.require("upper", ends >= values.all["lower"], "is below its lower bound. A survivor's upper bound is inf.")
+    values.require("upper", ends > 0, _AT_ZERO)
+    return values["lower"], values["upper"]
+
+
+def _intervals(values: _Values) -> Sample:
+    return Sample.intervals(*_bounds(values), _counts(values, "count"))
+
+
+def _inspections(values: _Values) -> Sample:
+    lower, upper = _bounds(values)
+    values.require("upper", values.all["upper"] < np.inf, "is not an inspection time, which is finite.")
+    pairs = ((lower, upper), (upper, np.full(len(upper), np.inf)), (values["failed"], values["removed"]))
     return Sample.intervals(*(np.column_stack(pair).ravel() for pair in pairs))
 
 
-def _complete(time: Any) -> Sample:
-    return Sample.complete(time)
-
-
-# The columns that each layout needs, and those it may have.
-_LAYOUTS: dict[Callable[..., Sample], tuple[tuple[str, ...], tuple[str, ...]]] = {
-    _progressive: (("time", "removed"), ("group_size",)),
-    _events: (("time", "event"), ("count",)),
-    _intervals: (("lower", "upper"), ("count",)),
-    _inspections: (("lower", "upper", "failed", "removed"), ()),
-    _complete: (("time",), ()),
-}
-
-
-def to_sample(columns: Columns, binomial: bool) -> Sample:
-    """Return the sample of the one layout that accounts for every column.
-
-    No column is ignored: a misspelt ``removed`` would otherwise turn a censored test into a complete one.
-    """
-    if not isinstance(binomial, bool | np.bool_):
-        raise DataError(f"binomial must be True or False, not {binomial!r}.")
-    for make, (needed, optional) in _LAYOUTS.items():
-        if set(needed) <= set(columns) <= {*needed, *optional}:
-            if binomial and make is not _progressive:
-                raise DataError("binomial removals need a table with the columns time and removed.")
-            return make(**columns, binomial=True) if binomial else make(**columns)
-    known = (", ".join(needed) + "".join(f"[, {name}]" for name in extra) for needed, extra in _LAYOUTS.values())
+def _layout(roles: dict[str, Column]) -> Callable[[_Values], Sample] | None:
+    """Return the maker of the sample, or None for a progressive one."""
+    status = [role for role in STATUS if role in roles]
+    rest = roles.keys() - set(status)
+    staged = len(status) <= 1 and {"time"} <= rest <= {"time", "removed", "group_size"}
+    if staged and ("removed" in rest or not (status or marked_survivors(roles["time"]).any())):
+        return None
+    if len(status) <= 1 and rest in ({"time"}, {"time", "count"}):
+        return _events
+    if roles.keys() in ({"lower", "upper"}, {"lower", "upper", "count"}):
+        return _intervals
+    if roles.keys() == {"lower", "upper", "failed", "removed"}:
+        return _inspections
+    found = ", ".join(f"{role} ({column})" for role, column in roles.items())
     raise DataError(
-        f"the columns ({', '.join(map(repr, columns))}) fit no layout. Rename or drop columns to give one of: "
-        f"{'; '.join(known)}."
+        f"the columns are read as {found}, which fit no layout. Leave one out with {option('ignore', 'NAME')}, or "
+        f"give it another role with {column_option('ROLE')}. The layouts are: {_KNOWN}."
     )
+
+
+def _stated(table: Table, name: str, given: int | None) -> int | None:
+    """Return a number that the caller or the source states."""
+    found = as_whole(name, table.facts[name]) if name in table.facts else None
+    if found and given and found != given:
+        raise DataError(f"{name} is given as {given}, but the table says {found}.")
+    return given or found
+
+
+def to_sample(table: Table, options: Options) -> Sample:
+    """Return the sample that a table stands for."""
+    roles = assign(table, options)
+    make = _layout(roles)
+    binomial: Any = table.facts.get("binomial", False)
+    options.binomial = options.binomial or binomial
+    group_size, n = _stated(table, "group_size", options.group_size), _stated(table, "n", options.n)
+    if options.binomial and (make or "removed" not in roles):
+        raise DataError("binomial removals need a table with the columns time and removed.")
+    if make and (group_size or 1) > 1:
+        raise DataError("a group size needs a table with the columns time and removed, or time alone.")
+    values = _Values(table, roles, options)
+    if (options.failure or options.survivor) and not values.status:
+        raise DataError(f"a status code is given, but no column holds a status. Give {column_option('event')}.")
+    sample = make(values) if make else _progressive(values, group_size)
+    if n is not None and n != sample.units // sample._group_size:
+        raise DataError(
+            f"n is {n:,}, but the data make {sample}. n counts groups, and the removals must include all that survived."
+        )
+    return sample

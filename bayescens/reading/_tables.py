@@ -1,58 +1,273 @@
-"""Getting named columns out of a file or a data frame."""
+"""Finding the table among titles, comments, blank rows and totals."""
 
-import csv
-import os
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from bayescens._checks import MAX_FAILURES, quoted
 from bayescens.errors import DataError
+from bayescens.reading._cells import MISSING, Column, Places, is_number, text
+from bayescens.reading._names import UNITS, folded, meaning, without_brackets
+from bayescens.reading._options import MAX_CELLS, MAX_COLUMNS, Options, option, within
+from bayescens.reading._status import SURVIVAL, is_status
 
-Columns: TypeAlias = dict[str, Any]
+Row: TypeAlias = tuple[int, Sequence[Any]]  # the line of a file or the row of a sheet, and its cells
 
-_WORDS = {"": None, "true": True, "false": False}
+HEAD = 200  # the rows among which the header is sought
 
-
-def from_frame(frame: Any) -> Columns:
-    """Return the columns of a data frame."""
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"expected the path of a CSV file or a pandas DataFrame, not a {type(frame).__name__}.")
-    return {name: frame.iloc[:, i].to_numpy() for i, name in enumerate(_names(frame.columns))}
-
-
-def from_csv(path: str | os.PathLike[str]) -> Columns:
-    """Return the columns of a comma-separated UTF-8 file with a header."""
-    try:
-        with open(os.path.expanduser(path), encoding="utf-8-sig", newline="") as file:
-            lines = [line for line in csv.reader(file, skipinitialspace=True) if any(map(str.strip, line))]
-    except OSError as error:
-        raise DataError(f"the file cannot be read ({error.strerror}). Check the path.") from None
-    except (ValueError, csv.Error):
-        raise DataError("this is not a CSV file in UTF-8. Save the table in that format.") from None
-    if not lines:
-        raise DataError("the file is empty. It needs a header, such as time,removed, and a row per failure.")
-    names, rows = _names(lines[0]), lines[1:]
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(names):
-            raise DataError(
-                f"row {number} has {len(row)} cells and the header has {len(names)}. "
-                "Separate cells with commas, and write decimals with a point."
-            )
-    return {name: [_cell(row[i]) for row in rows] for i, name in enumerate(names)}
+_COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+$)|//|%|```|[-=_|:+ ]{3,}$)")
+_FOOTER = re.compile(r"\(?[0-9]+ (rows?|records?)\b|(source|notes?|export|generat|creat|print|page|end|report)", re.I)
+_TOTAL = re.compile(r"((grand |sub ?)?totals?|sum|summe|gesamt|\u03a3|\u2211)(?![^\W\d]).{0,20}", re.I)
+_STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|sd|std|st ?dev|count|mttf)[:.]?", re.I)
+_GROUPS = re.compile(r"(?:group[ _]?size|\bk)[\s,;:=]+([0-9]{1,15})\b", re.I)
 
 
-def _names(header: Iterable[object]) -> list[str]:
-    names = [str(name).strip().lower() for name in header]
-    for i, name in enumerate(names):
-        if name in names[:i]:
-            raise DataError(f"two columns are called {name!r}. Keep one of them.")
-    return names
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, how they were separated, and what else the source says about the test."""
+
+    columns: list[Column]
+    delimiter: str | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
 
 
-def _cell(text: str) -> Any:
-    """Return a number, a truth value or None; other text is kept for the message that will refuse it."""
-    try:
-        return text if "_" in text else float(text)  # Python reads 1_3 as 13
-    except ValueError:
-        return _WORDS.get(text.strip().lower(), text)
+class Start(NamedTuple):
+    """Where a table starts in a list of rows: its header if it has one, and its first row of data."""
+
+    header: int | None
+    data: int
+    known: int  # the header's names that are recognised
+
+
+def filled(cells: Sequence[Any]) -> list[str]:
+    """Return what the cells that are not blank say."""
+    return [word for word in map(text, cells) if word]
+
+
+def width(cells: Sequence[Any]) -> int:
+    """Return the number of cells up to the last that is not blank."""
+    size = len(cells)
+    while size and not text(cells[size - 1]):
+        size -= 1
+    return size
+
+
+def is_comment(cells: Sequence[Any]) -> bool:
+    """Say whether a row is a comment or a ruled line."""
+    first = next(filter(None, map(text, cells)), "")
+    found = _COMMENT.match(first)
+    return bool(found) and (first[0] in "#/%`" or all(map(_COMMENT.match, filled(cells))))
+
+
+def _is_data(cells: Sequence[Any]) -> bool:
+    """Say whether a row holds numbers, allowing for a slip such as O.19, and is not a setting such as ``Volts, 34``."""
+    words = [word[:40] for word in filled(cells)]
+    if is_comment(cells):
+        return False
+    near = re.fullmatch(r"[\W\d]*\w?[\W\d]*", words[0]) and re.search("[0-9]", words[0])
+    return bool(near) or is_number(words[0]) or words[0].lower() in MISSING
+
+
+def _known(cells: Sequence[Any], options: Options) -> int:
+    """Count the recognised names in a row that could be a header."""
+    names = filled(cells)
+    asked = {folded(name) for name in options.columns.values() if isinstance(name, str) and not name.isdigit()}
+    if is_number(names[0]) and not (len(names) > 1 and meaning(names[1])):
+        return 0
+    known = sum(folded(name) in asked or meaning(name) is not None for name in names[:MAX_COLUMNS])
+    return known if known > sum(map(is_number, names)) else 0
+
+
+def _has_values(cells: Sequence[Any]) -> bool:
+    return any(is_number(cell) or not isinstance(cell, str | None) for cell in cells)
+
+
+def find_start(rows: Sequence[Row], options: Options) -> Start:
+    """Return the start of the table, in rows of which none is blank."""
+    head = [cells for _, cells in rows[:HEAD]]
+    best, best_rank = None, (0, False)
+    for i, cells in enumerate(head):
+        if best and (_is_data(cells) or (best.known > 1 and _has_values(cells) and not is_comment(cells))):
+            break
+        if not (known := _known(cells, options)):
+            continue
+        below = next((j for j in range(i + 1, len(head)) if not is_comment(head[j])), len(head))
+        if below < len(head) and _is_units(head[below]) and not _known(head[below], options) > known:
+            below += 1
+        elif below < len(head) and _known(head[below], options) >= known and not _has_values(head[below]):
+            continue
+        else:
+            below = i + 1
+        if (known, not is_comment(cells)) >= best_rank:
+            best, best_rank = Start(i, below, known), (known, not is_comment(cells))
+    first = next((i for i, cells in enumerate(head) if not is_comment(cells) and _has_values(cells)), len(head))
+    first = min(first, next((i for i, cells in enumerate(head) if _is_data(cells)), first))
+    # One known word alone, well above the numbers or narrower than they are, is a title.
+    if best and not (best.known == 1 and best.data < first < len(head) and width(head[first - 1]) > 1):
+        return best
+    above = [i for i in range(first) if not is_comment(head[i]) and not _is_units(head[i])]
+    if above and first < len(head) and width(head[above[-1]]) >= min(2, width(head[first])):
+        return Start(above[-1], first, 0)
+    return Start(None, first, 0)
+
+
+def _is_units(cells: Sequence[Any]) -> bool:
+    """Say whether a row gives the units of the names above it."""
+    words = [without_brackets(word).strip().lower() for word in filled(cells)]
+    return words != ["-"] and all(word in ("", "-", "units", "pcs") or word in UNITS for word in words)
+
+
+def from_rows(rows: list[Row], options: Options, delimiter: str | None = None) -> Table:
+    """Return the table in the rows of a text file, which has a delimiter, or of a sheet."""
+    word = "line" if delimiter else "row"
+    rows = _upright([row for row in rows if any(map(text, row[1]))])
+    start = find_start(rows, options)
+    header = [] if start.header is None else list(map(text, rows[start.header][1]))
+    above = rows[: start.data if start.header is None else start.header]
+    body = _without_remarks(rows[start.data :], header, word, options)
+    if not body:
+        raise DataError("there is no row of numbers. A table needs a header, such as time,removed, and rows below it.")
+    for line, cells in above:
+        said = " ".join(filled(cells))
+        if _is_data(cells) and width(cells) == width(body[0][1]) and any(map(is_number, cells)):
+            advice = f"Move it below the header, or give {option('skip', line)}."
+            raise DataError(f"{word} {line}: {quoted(said)} looks like data, but stands above the header. {advice}")
+        groups = _GROUPS.search(said)
+        stated = options.group_size or any((found := meaning(name)) and found.role == "group_size" for name in header)
+        if groups and int(groups[1]) > 1 and not stated:
+            advice = f"Give {option('group_size', int(groups[1]))}, or {option('group_size', 1)} if it does not."
+            raise DataError(f"{word} {line}: {quoted(said)} seems to give a group size. {advice}")
+
+    lines = [line for line, _ in body]
+    places = Places(range(1, len(body) + 1), lines) if delimiter else Places(lines)
+    widths = [width(cells) for _, cells in body]
+    size = max(width(header), *widths) if not delimiter else len(header) or widths[0]
+    if delimiter and delimiter != " " and header:
+        # A spreadsheet pads every line to one length, so a cell beyond the last name is then in a column of its own.
+        padded = all(len(cells) == len(header) for _, cells in body) and delimiter != ","
+        size = len(header) if padded else width(header)
+    within("columns", size, MAX_COLUMNS)
+    within("cells", size * len(body), MAX_CELLS)
+    for i, found_width in enumerate(widths):
+        if found_width > size or (delimiter == " " and found_width < size):
+            _refuse_ragged(places[i], body[i][1], size, bool(header), delimiter)
+    names = (header + [""] * size)[:size]
+    cells_of = [[cells[j] if j < len(cells) else None for _, cells in body] for j in range(size)]
+    return assemble(names, cells_of, places, options, delimiter)
+
+
+def _refuse_ragged(place: str, cells: Sequence[Any], size: int, headed: bool, delimiter: str | None) -> None:
+    advice = {
+        ",": "If a comma belongs to a number, put the number in quotes or separate the columns with semicolons.",
+        " ": "Where spaces separate the columns, no cell may be empty or hold a space. Use commas or tabs.",
+    }.get(delimiter or "", "Give every column a name, or remove the cell.")
+    typed = quoted((delimiter or ",").join(map(text, cells)))
+    model = "header" if headed else "first row"
+    raise DataError(f"{place}: {typed} has {width(cells)} cells, but the {model} has {size}. {advice}")
+
+
+def _upright(rows: list[Row]) -> list[Row]:
+    """Turn a table that runs across the page, as papers print them, or a single line of times."""
+    if not 0 < len(rows) <= 5:
+        return rows
+    lines = [list(cells[: width(cells)]) for _, cells in rows]
+    values = all(is_number(cell) or is_status(cell) for cells in lines for cell in cells[1:])
+    named = len({meaning(text(cells[0])) for cells in lines} - {None}) >= max(1, len(lines) - 1)
+    if len({len(cells) for cells in lines}) > 1 or not values:
+        return rows
+    labelled = named and all(map(is_number, lines[0][1:])) and not any(is_number(cells[0]) for cells in lines)
+    if (labelled and len(lines[0]) > 2) or (len(lines) == 1 and len(lines[0]) > 4 and is_number(lines[0][0])):
+        return [(rows[0][0], cells) for cells in zip(*lines, strict=True)]
+    return rows
+
+
+def _without_remarks(body: list[Row], header: list[str], word: str, options: Options) -> list[Row]:
+    """Leave out comments, repeats of the header and the notes below a table."""
+    labelled = len(header) > 1 and not meaning(header[0]) and header[0][:1] != "#" * (header[0] != "#")
+    kept = []
+    for line, cells in body:
+        first = text(cells[0])
+        if first[:1].isdigit():
+            kept.append((line, cells))
+        elif is_comment(cells) and not (labelled and re.fullmatch(r"#\w+", first) and width(cells) > 1):
+            continue
+        elif not header or first != header[0] or filled(cells) != filled(header):
+            kept.append((line, cells))
+    while len(kept) > 1 and len(words := filled(kept[-1][1])) <= 2:
+        is_prose = (
+            len(words) == 1 and re.fullmatch(r"[^\d ]+( +[^\d ]+){2,}", words[0]) and kept[-1][0] > kept[-2][0] + 1
+        )
+        is_note = is_prose or (_FOOTER.match(words[0]) and not any(map(is_number, words)))
+        if not is_note or SURVIVAL.search(" ".join(words).lower()):
+            break
+        options.notes.append(f"{word} {kept.pop()[0]} is left out as a note")
+    return kept
+
+
+def assemble(
+    names: Sequence[str], cells: Sequence[Any], places: Places, options: Options, delimiter: str | None = None
+) -> Table:
+    """Return the table of some columns of cells, without its totals and its nameless empty columns."""
+    within("columns", len(names), MAX_COLUMNS)
+    if not len(places.rows) or not names:
+        raise DataError("the table is empty: at least one row is needed.")
+    columns = [Column(name, i + 1, cells[i], places) for i, name in enumerate(names)]
+    if totals := _totals(columns):
+        options.notes += [f"{places[i]} is left out as a summary" for i in sorted(totals)]
+        rows = [i for i in range(len(places.rows)) if i not in totals]
+        places = Places([places.rows[i] for i in rows], places.lines and [places.lines[i] for i in rows])
+        picked = [part[rows] if isinstance(part, np.ndarray) else [part[i] for i in rows] for part in cells]
+        return assemble(names, picked, places, options, delimiter)
+    return Table([column for column in columns if column.name or any(column.texts)], delimiter)
+
+
+def _totals(columns: Sequence[Column]) -> set[int]:
+    """Return the rows that are labelled as totals, or as statistics at the foot of the table."""
+    worded = [column for column in columns if not isinstance(column.cells, np.ndarray)]
+
+    def leads(column: Column, row: int) -> bool:
+        return not any(other.texts[row] for other in columns[: column.position - 1])
+
+    totals = set()
+    for column in worded:
+        labels = {word for word in set(column.texts) if word[:1] > "9" and _TOTAL.fullmatch(word)}
+        rows = [row for row, word in enumerate(column.texts) if word in labels] if labels else []
+        totals |= {row for row in rows if leads(column, row)}
+    for row in reversed(range(len(columns[0].cells))):
+        if any(_STATISTIC.fullmatch(column.texts[row]) and leads(column, row) for column in worded):
+            totals.add(row)
+        elif row not in totals:
+            for column in worded:
+                if column.texts[row].lower() in ("total", "sum"):
+                    column.refuse(row, "may mark a row of totals. Remove the row if it does, and the word if not.")
+            break
+    return totals
+
+
+def from_frame(frame: Any, options: Options) -> Table:
+    """Return the table of a data frame."""
+    within("rows", len(frame), MAX_FAILURES)
+    numbered = all(isinstance(label, int | np.integer) for label in frame.columns)
+    labels = ["" if numbered else text(label[-1] if isinstance(label, tuple) else label) for label in frame.columns]
+    series = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    blank = frame.isna().all(axis=1).to_numpy()
+    # An index may hold the times, or the label of a row of totals.
+    for level, name in enumerate(frame.index.names):
+        index = frame.index.get_level_values(level)
+        if isinstance(name, str) and name not in labels:
+            labels.append(name)
+            series.append(index.to_series())
+            blank = blank & (meaning(name) is None)
+        elif index.dtype.kind == "O":
+            blank = blank | [bool(_TOTAL.fullmatch(str(label)) or _STATISTIC.fullmatch(str(label))) for label in index]
+    rows = np.flatnonzero(~blank)
+    return assemble(labels, [_cells(column.iloc[rows]) for column in series], Places((rows + 1).tolist()), options)
+
+
+def _cells(series: Any) -> Any:
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    return [None if absent else cell for cell, absent in zip(series.tolist(), series.isna().tolist(), strict=True)]

@@ -1,0 +1,140 @@
+"""JSON, in the shapes that pandas, R and people write."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayescens._checks import quoted
+from bayescens._schemes import as_removals
+from bayescens.errors import DataError
+from bayescens.reading._cells import Places
+from bayescens.reading._names import meaning, resemblance
+from bayescens.reading._options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Options, within
+from bayescens.reading._status import SURVIVAL
+from bayescens.reading._tables import Table, assemble, from_rows
+
+OPENING = re.compile(r'\s*(\{\s*["}\']|\[\s*([\[{\]"]|[-0-9.]+\s*(,|\]\s*$)))')
+
+
+def from_json(content: str, options: Options) -> Table:
+    """Return the table in a JSON document, or in a document per line."""
+    within("values", content.count(","), MAX_CELLS)
+    decoder, documents, at = json.JSONDecoder(object_pairs_hook=_unique), [], 0
+    gap = re.compile(r"\s*")
+    try:
+        while (found := gap.match(content, at)) and found.end() < len(content):
+            document, at = decoder.raw_decode(content, found.end())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        raise DataError(f"line {error.lineno}, character {error.colno}: this is not JSON ({error.msg}).") from None
+    except DataError:
+        raise
+    except (RecursionError, ValueError):
+        raise DataError("the JSON is nested too deeply, or has a number with thousands of digits.") from None
+    return from_data(documents[0] if len(documents) == 1 else documents, options)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise DataError(f"the key {quoted(key)} occurs twice in one object. Keep one of them.")
+        found[key] = value
+    return found
+
+
+def from_data(data: Any, options: Options) -> Table:
+    """Return the table in lists and dictionaries."""
+    if isinstance(data, list):
+        return _from_list(data, options)
+    if not isinstance(data, Mapping):
+        raise DataError("the JSON holds no table. Give a list of rows, or an object with a list for each column.")
+    data = {str(key): _plain(value) for key, value in data.items()}
+    lists = {key: value for key, value in data.items() if isinstance(value, list)}
+    nested = [key for key, value in lists.items() if value and isinstance(value[0], dict | list)]
+    if nested and (beside := [key for key in lists if key not in nested and (meaning(key) or _tells(key))]):
+        raise DataError(f"the list {quoted(beside[0])} stands beside the table {quoted(nested[0])}. Make it a column.")
+    if "columns" in lists and nested == ["data"]:
+        table = _from_list([lists["columns"], *lists["data"]], options)
+    elif len(nested) > 1:
+        raise DataError(f"there are several tables: {', '.join(map(quoted, nested))}. Keep one of them.")
+    elif nested:
+        table = _from_list(lists[nested[0]], options)
+    elif lists:
+        schemes = {
+            key: as_removals(v).tolist() for key, v in data.items() if isinstance(v, str) and _is(key, "removed")
+        }
+        table = _from_columns(lists | schemes, options)
+        data = {key: value for key, value in data.items() if key not in schemes}
+    elif data and all(isinstance(value, dict) for value in data.values()):
+        if not any(map(meaning, data)) and any(meaning(str(key)) for key in next(iter(data.values()))):
+            return _from_list(list(data.values()), options)
+        labels = list(dict.fromkeys(label for column in data.values() for label in column))
+        within("cells", len(labels) * len(data), MAX_CELLS)
+        return _from_columns({key: [column.get(label) for label in labels] for key, column in data.items()}, options)
+    else:
+        return _from_list([data], options)
+    return replace(table, facts=_facts(data, options))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple | range):
+        return list(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "mM":
+        return value.astype(str).tolist()
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _is(key: str, role: str) -> bool:
+    found = meaning(key)
+    return found is not None and found.role == role
+
+
+def _tells(key: str) -> bool:
+    """Say whether a name suggests units that left alive, or groups."""
+    return _is(key, "removed") or bool(SURVIVAL.search(key.lower())) or resemblance(key) in ("removed", "group_size")
+
+
+def _facts(data: dict[str, Any], options: Options) -> dict[str, Any]:
+    """Return the single values beside the table that describe the test."""
+    facts = {}
+    for key, value in data.items():
+        if isinstance(value, list | dict | None) or key in options.ignore:
+            continue
+        if key.lower() in ("n", "binomial") or _is(key, "group_size"):
+            facts["group_size" if _is(key, "group_size") else key.lower()] = value
+        elif not isinstance(value, str) and _tells(key):
+            raise DataError(f"{quoted(key)} is a single value, {quoted(value)}. Give a list with one for each time.")
+    return facts
+
+
+def _from_list(rows: list[Any], options: Options) -> Table:
+    within("rows", len(rows), MAX_ROWS)
+    if all(isinstance(row, dict) for row in rows):
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        within("columns", len(keys), MAX_COLUMNS)
+        within("cells", len(keys) * len(rows), MAX_CELLS)
+        return _from_columns({str(key): [row.get(key) for row in rows] for key in keys}, options)
+    if all(isinstance(row, list) for row in rows):
+        first = 0 if rows[0] and all(isinstance(cell, str) for cell in rows[0]) else 1
+        return from_rows(list(enumerate(map(_flat, rows), first)), options)
+    return _from_columns({"": rows}, options)
+
+
+def _from_columns(columns: dict[str, list[Any]], options: Options) -> Table:
+    lengths = {key: len(cells) for key, cells in columns.items()}
+    if len(set(lengths.values())) > 1:
+        found = " and ".join(f"{length} in {quoted(key)}" for key, length in list(lengths.items())[:8])
+        raise DataError(f"the lists must be equally long, but there are {found}.")
+    size = max(lengths.values(), default=0)
+    within("rows", size, MAX_ROWS)
+    return assemble(list(columns), list(map(_flat, columns.values())), Places(range(1, size + 1)), options)
+
+
+def _flat(cells: list[Any]) -> list[Any]:
+    """Put a sign in the place of anything nested, which no column that is used may hold."""
+    return ["[...]" if isinstance(cell, list) else "{...}" if isinstance(cell, dict) else cell for cell in cells]

@@ -1,0 +1,150 @@
+"""What the names of columns mean."""
+
+import difflib
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+# The words of each role. Those after the bar could well name something else, so they yield to the ones before it.
+_WORDS = {
+    "time": """time times failure_time lifetime life survival_time ttf time_to_failure time_to_event event_time
+        duration hours hrs cycles minutes seconds days weeks months years miles mileage km kilometers kilometres
+        distance state_end_time futime zeit ausfallzeit lebensdauer stunden temps duree tiempo tempo
+        | t x h y hour cycle day age value data obs observation strength""",
+    "removed": """removed removal withdrawn withdrawal withdrew dropout scheme censoring_scheme removal_scheme
+        entnommen | r""",
+    "group_size": "group_size units_per_group items_per_group | k",
+    "event": """event status state delta \u03b4 observed event_observed uncensored f_s f_c f_or_s f_or_c state_f_or_s
+        failed_suspended failed_or_suspended failed_censored failure_suspension dead died death zustand statut estado
+        | d e outcome result indicator type category""",
+    "failed": "failed failure fail ausfall ausgefallen |",
+    "censored": "censored right_censored suspended suspension survived survivor alive runout zensiert |",
+    "censor": "censor cens censoring cnsr | c",
+    "count": """count freq frequency qty quantity number_in_state multiplicity anzahl haufigkeit
+        number_of_units no_of_units n_units number_of_items no_of_items
+        | n number num units items""",
+    "lower": """lower lower_bound lower_limit lower_time time_lower interval_start last_inspected last_inspection
+        | left l lo low lb from start begin start_time time_1 t_1 tl xl""",
+    "upper": """upper upper_bound upper_limit upper_time time_upper interval_end
+        | right u hi high ub to end stop end_time stop_time time_2 t_2 tr xr""",
+}
+UNITS = frozenset(
+    """h hr hrs hour hours min mins minute minutes s sec secs second seconds ms d day days week weeks month months
+    yr yrs year years cycle cycles km mile miles""".split()  # noqa: SIM905
+)
+_BEFORE = frozenset({"number", "no", "num", "nr", "n", "of", "units", "unit", "items", "groups", "is", "was", "has"})
+_AFTER = UNITS | {"in", "i", "j", "m", "n", "flag", "indicator", "code", "status", "units", "items", "groups"}
+_TRANSFORMED = re.compile(r"\b(cum\w*|log\d*|ln|percent\w*|pct|fraction)\b|%")
+_NOT_A_LIFETIME = re.compile(r"\b(date|start|entry|censor|suspen|remov|withdr|surviv|inspect|repair|clock)")
+
+# Parts of a name that suggest a bearing on the lifetimes, whatever the rest of the name is.
+_TELLING = {
+    "removed": r"remov|withdr|drop ?out|at risk",
+    "event": r"censor|suspen|surviv|\bfail|status|\bevents?\b|run ?out",
+    "count": r"\bcount\b|\bfreq|\bqty|quantity|\bweights?\b|number of|\bno of",
+    "group_size": r"group size|per group",
+    "entry": r"truncat|\bentry\b|\bentered\b",
+}
+_LABELS = re.compile(
+    r"\b(id|index|idx|i|j|row|rank|order|stage|no|nr|serial|sn|unit|item|specimen|sample|subject|patient|part|name"
+    r"|batch|lot|rig|site|station|machine|model|operator|supplier|date|temp|temperature|volt|voltage|kv|stress|load"
+    r"|humidity|pressure|sex|unnamed)\b"
+)
+_REMARKS = re.compile(r"\b(comment|note|remark|description|kommentar|bemerkung)")
+
+
+class Meaning(NamedTuple):
+    """The role that a name suggests, and whether it can hardly mean anything else."""
+
+    role: str
+    sure: bool
+
+
+_MEANINGS = {
+    word.replace("_", ""): Meaning(role, sure)
+    for role, text in _WORDS.items()
+    for sure, part in zip((True, False), text.split("|"), strict=True)
+    for word in part.split()
+}
+_BRACKETS = re.compile(r"[(\[{]([^(\[{]*?)[)\]}]")
+
+
+def folded(text: str) -> str:
+    """Return text in lower case, without accents or padding."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join("".join(letters).casefold().split())
+
+
+def without_brackets(name: str) -> str:
+    """Return a name without its units and asides."""
+    return _BRACKETS.sub(" ", name)
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_brackets(name[:200]))
+    return re.findall(r"[^\W_]+", folded(spaced))
+
+
+def _look_up(words: list[str]) -> Meaning | None:
+    key = "".join(words)
+    return _MEANINGS.get(key) or (_MEANINGS.get(key.removesuffix("s")) if len(key) > 3 else None)
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning | None:
+    """Return what a column's name says that it holds."""
+    words = _words(name)
+    if not words or is_transformed(name):
+        return None
+    if len(words) == 1 and re.fullmatch("[txrd][ij]", words[0]):
+        words = [words[0][0]]
+    core = list(words)
+    while not (found := _look_up(core)) and len(core) > 1 and (core[-1] in _AFTER or core[0] in _BEFORE):
+        core.pop(-1 if core[-1] in _AFTER else 0)
+    if found and (found.sure or words[0] == core[0]):
+        return found
+    timed = words[-1] in ("time", "times", "life", "lifetime", "hours", "cycles") or words[1:2] == ["to"]
+    if timed and not _NOT_A_LIFETIME.search(" ".join(words)) and any(map(_is_time, (words[0], words[-1]))):
+        return Meaning("time", False)
+    return None
+
+
+def _is_time(word: str) -> bool:
+    return _look_up([word]) == Meaning("time", True)
+
+
+def resemblance(name: str) -> str | None:
+    """Return the role that an unknown name hints at, or may be a misspelling of."""
+    words = _words(name)
+    for role, pattern in _TELLING.items():
+        if re.search(pattern, " ".join(words)):
+            return role
+    if is_label(name):
+        return None
+    sure = [word for word, found in _MEANINGS.items() if found.sure and len(word) > 3]
+    near = difflib.get_close_matches("".join(words), sure, n=1, cutoff=0.79)
+    return _MEANINGS[near[0]].role if near else None
+
+
+def is_transformed(name: str) -> bool:
+    """Say whether a name is that of logarithms, shares or running totals."""
+    return bool(_TRANSFORMED.search(folded(name).replace("_", " ")))
+
+
+def is_label(name: str) -> bool:
+    """Say whether a name is that of an identifier or a test condition."""
+    return name.strip() == "#" or bool(_LABELS.search(" ".join(_words(name))))
+
+
+def is_remark(name: str) -> bool:
+    """Say whether a name is that of free text."""
+    return bool(_REMARKS.search(" ".join(_words(name))))
+
+
+def unit(name: str) -> str | None:
+    """Return the unit of time that a name gives, cut to the letters that its spellings share."""
+    last = re.findall(r"[^\W_]+", folded(name))[1:][-1:]
+    if not last or last[0] not in UNITS:
+        return None
+    return last[0][:3] if last[0][0] == "m" else last[0][0]

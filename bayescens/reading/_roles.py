@@ -1,0 +1,243 @@
+"""Deciding what each column of a table is for, and that the others can be left out."""
+
+import itertools
+from collections.abc import Sequence
+
+from bayescens._checks import quoted, suggestion
+from bayescens.errors import DataError
+from bayescens.reading import _names
+from bayescens.reading._cells import Column, is_number
+from bayescens.reading._options import Options, column_option, option
+from bayescens.reading._status import FATES, SURVIVAL, code, is_status
+from bayescens.reading._tables import Table
+
+STATUS = ("event", "censored", "censor", "failed")
+
+
+def assign(table: Table, options: Options) -> dict[str, Column]:
+    """Return the column of each role that the table has."""
+    roles = {role: _find(table, name)[0] for role, name in options.columns.items()}
+    if len(set(roles.values())) < len(roles):
+        raise DataError("one column is given two roles. Name a different column for each.")
+    ignored = [column for name in options.ignore for column in _find(table, name, several=True)]
+    free = [column for column in table.columns if column not in ignored and column not in roles.values()]
+    if any(column.name for column in table.columns):
+        free = _by_name(free, roles, options)
+    elif not options.columns:
+        roles, free = _by_content(free, options), []
+    if "time" not in roles and not {"lower", "upper"} <= roles.keys():
+        names = ", ".join(quoted(column.handle) for column in table.columns[:12])
+        raise DataError(
+            f"no column is known to hold the times; the columns are {names}. Call it time, or give "
+            f"{column_option('time')}. Intervals need the columns lower and upper."
+        )
+    for column in free:
+        _check_unused(column, roles, table.delimiter, options)
+    options.notes += [f"{role} is {column}" for role, column in roles.items() if column.name.lower() != role]
+    if free:
+        options.notes.append(f"not used: {', '.join(map(str, free[:12]))}{', ...' * (len(free) > 12)}")
+    return roles
+
+
+def _find(table: Table, name: str | int, *, several: bool = False) -> list[Column]:
+    for form in (str, _names.folded, lambda text: _names.folded(_names.without_brackets(text))):
+        found = [column for column in table.columns if isinstance(name, str) and form(column.name) == form(name)]
+        if len(found) > 1 and not several:
+            raise DataError(
+                f"{len(found)} columns are called {name!r}. Give its position, such as {found[0].position}."
+            )
+        if found:
+            return found
+    found = [column for column in table.columns if str(column.position) == str(name)]
+    if not found:
+        handles = [str(column.handle) for column in table.columns]
+        raise DataError(f"there is no column {name!r}; positions count from 1. {suggestion(name, handles)}")
+    return found
+
+
+def _numeric(column: Column) -> bool:
+    return any(map(is_number, column.values[:50]))
+
+
+def _whole(column: Column) -> bool:
+    return bool(column.values) and all(code(value).isdigit() for value in column.values)
+
+
+def _serial(column: Column) -> bool:
+    """Say whether a column numbers the rows, in any order."""
+    if not _whole(column) or not 2 < len(column.values) == len(column.texts) or max(map(len, column.values)) > 18:
+        return False
+    numbers = [float(code(value)) if value.isascii() else 0 for value in column.values]
+    return max(numbers) - min(numbers) == len(numbers) - 1
+
+
+def _kind(role: str) -> str:
+    """Return one word for the roles that compete with each other."""
+    return "event" if role in ("event", "censored", "censor") else role
+
+
+def _by_name(free: list[Column], roles: dict[str, Column], options: Options) -> list[Column]:
+    """Add the roles that the names give, and return the columns left in doubt."""
+    settled = set(map(_kind, roles))
+    if "time" in roles:
+        settled |= {"lower", "upper"} if len(roles) > 1 else set()
+        settled |= {"failed"} if "event" in settled else set()
+    if {"lower", "upper"} <= roles.keys():
+        settled.add("time")
+    meanings = {column: _names.meaning(column.name) for column in free}
+    if not {"time", "upper"} & {*roles, *(found.role for found in meanings.values() if found)}:
+        # Beside L, R is the right end of an interval.
+        meanings |= {column: _names.Meaning("upper", False) for column in free if column.name.lower() == "r"}
+    named = {*roles, *(found.role for found in meanings.values() if found)}
+    if {"lower", "upper"} <= named and named & {"event", "failed"} and named & {"censored", "removed"}:
+        # Beside both bounds, a pair such as deaths and censored counts failures and removals.
+        counted = {"event": _names.Meaning("failed", True), "censored": _names.Meaning("removed", True)}
+        meanings |= {c: counted[m.role] for c, m in meanings.items() if m and m.sure and m.role in counted}
+    rivals: dict[str, list[tuple[bool, str, Column]]] = {}
+    rest = []
+    for column, found in meanings.items():
+        if found and _kind(found.role) in settled:
+            continue
+        if found and (found.sure or _fits(column, found.role, options)):
+            rivals.setdefault(_kind(found.role), []).append((found.sure, found.role, column))
+        else:
+            rest.append(column)
+    if "lower" in rivals and "upper" in rivals and not any(sure for sure, _, _ in rivals.get("time", [])):
+        rest += [column for _, _, column in rivals.pop("time", [])]
+    for claims in rivals.values():
+        best = [claim for claim in claims if claim[0]] or claims
+        (sure, role, column), *others = best
+        if others:
+            raise DataError(
+                f"{column} and {others[0][2]} could each be the {_kind(role)} column. Choose one, as in "
+                f"{column_option(_kind(role) if role == 'censor' else role, column.position)}."
+            )
+        if role == "count" and not sure and not _plainly_counts(column):
+            raise DataError(
+                f"{column} may count each row's units, or be a row number or a total. {_ways_out(column, role)}"
+            )
+        roles[role] = column
+        rest += [claim[2] for claim in claims if claim not in best]
+    if not roles and len(rest) == 1 and _may_be_times(rest[0]):
+        roles["time"] = rest.pop()
+    if "time" in roles and "time" not in options.columns:
+        _check_time(roles["time"], rest)
+    return rest
+
+
+def _plainly_counts(column: Column) -> bool:
+    """Say whether a column called n or number is unlike a row number, a sample size and the units still at risk."""
+    if len(column.texts) < 3 or not _whole(column):
+        return True
+    distinct = len(column.values) == len(column.texts)
+    constant = len(column.values) == 1 and code(column.values[0]) != "1"
+    sizes = [(len(word), word) for word in map(code, column.values)]
+    falling = distinct and all(first > second for first, second in itertools.pairwise(sizes))
+    return not (_serial(column) or constant or falling or (distinct and column.name.lower().startswith("num")))
+
+
+def _check_time(time: Column, rest: list[Column]) -> None:
+    """Refuse to take a name such as age or X for the times when an unknown column has as good a claim."""
+    found = _names.meaning(time.name)
+    if not found or found.sure or (time.name.lower()[0] in "tx" and not _serial(time)):
+        return
+    for other in rest:
+        if _numeric(other) and other.name and not _names.is_label(other.name) and not _serial(other):
+            advice = f"Choose one, as in {column_option('time', time.handle)}."
+            raise DataError(f"{time} and {other} could each be the time column. {advice}")
+
+
+def _may_be_times(column: Column) -> bool:
+    """Say whether a table's only column can be taken for the times, though its name is unknown."""
+    if is_number(column.name) or _names.is_transformed(column.name) or _serial(column):
+        return False
+    return _names.resemblance(column.name) in (None, "time")
+
+
+def _fits(column: Column, role: str, options: Options) -> bool:
+    """Say whether a column holds what its name, which could mean other things, suggests."""
+    if role in STATUS:
+        if options.failure or options.survivor:
+            return True
+        if len(column.name) <= 3:
+            return any(map(is_status, column.values[:50]))
+        # A type or a result of 1 may mean anything, and so may a type C.
+        fates = {FATES.get(code(value)) for value in column.values[:50]}
+        return fates == {True, False} or (len(fates) == 1 and None not in fates and len(column.values[0]) > 1)
+    return _numeric(column) or (role in ("lower", "upper") and set(column.values) <= {"inf"} and len(column.name) > 1)
+
+
+def _by_content(columns: Sequence[Column], options: Options) -> dict[str, Column]:
+    """Return the roles in a table without a header, if only one reading is reasonable."""
+    if len(columns) == 1:
+        return {"time": columns[0]}
+    if len(columns) in (2, 3) and (len(columns) == 2 or _whole(columns[2])):
+        first, second = columns[:2]
+        counted = {"count": columns[2]} if len(columns) == 3 else {}
+        codes = set(map(code, second.values))
+        if options.failure or options.survivor or (codes and codes <= FATES.keys()):
+            return {"time": first, "event": second} | counted
+        if "inf" in codes:
+            return {"lower": first, "upper": second} | counted
+        # Counts of units are never 0, and no status has a code above 2.
+        if not counted and _whole(second) and "0" in codes and codes - {"0", "1", "2"}:
+            return {"time": first, "removed": second}
+    raise DataError(
+        f"there is no header, and the {len(columns)} columns can be read in several ways. Add a header, such as "
+        "time,removed or time,event, or give positions, as in columns={'time': 1, 'event': 2} "
+        "(--column time=1 --column event=2)."
+    )
+
+
+def _ways_out(column: Column, role: str) -> str:
+    leave = option("ignore", column.handle)
+    if role == "entry":
+        return f"Late entry is not modelled; if the column means something else, give {leave}."
+    return f"Give {column_option(_kind(role), column.handle)}, or leave it out with {leave}."
+
+
+def _check_unused(column: Column, roles: dict[str, Column], delimiter: str | None, options: Options) -> None:
+    """Refuse to leave out a column that may change what the table says."""
+    if not column.values:
+        return
+    kinds = set(map(_kind, roles))
+    censoring_known = bool(kinds & {"event", "failed", "removed", "upper"})
+    repeats = len(column.values) < len(column.texts)
+    hint = "count" if repeats and column.name.lower() in ("no", "no.", "#") else _names.resemblance(column.name)
+    if hint and _matters(column, _kind(hint), kinds, censoring_known):
+        raise DataError(f"{column} is not a known name, but may bear on the lifetimes. {_ways_out(column, hint)}")
+    if _names.is_remark(column.name) and delimiter == "," and _whole(column) and "time" in roles:
+        row = next(i for i, word in enumerate(column.texts) if word.isdigit() or code(word))
+        if roles["time"].texts[row].isdigit():
+            advice = f"If the row is right as it stands, give {option('ignore', column.handle)}."
+            column.refuse(row, f"may have been pushed here by a comma within a number. {advice}")
+    is_label = _names.is_label(column.name) or _serial(column)
+    if not column.name and not is_label and _whole(column) and not options.columns and column.position > 1:
+        raise DataError(f"{column} has no name, but may count units. {_ways_out(column, 'count')}")
+    if censoring_known:
+        return
+    for value in column.values:
+        if SURVIVAL.search(value) or (FATES.get(code(value)) is False and len(value) > 1 and not is_label):
+            row = [word.lower() for word in column.texts].index(value)
+            advice = f"Add an event column, or leave this one out with {option('ignore', column.handle)}."
+            column.refuse(row, f"suggests that the unit did not fail, but no column gives the status. {advice}")
+    if _names.is_remark(column.name) or _serial(column):
+        return
+    states = len({word.lower() for word in column.texts})
+    coded = all(map(is_status, column.values)) and states > 1
+    few = not _numeric(column) and 1 < states <= 3 and (states < len(column.texts) or max(map(len, column.values)) < 3)
+    if coded or (not is_label and (few or _whole(column))):
+        role = "event" if coded or few else "removed"
+        raise DataError(
+            f"{column} may say which units did not fail, and without it every time would count as a failure. "
+            + _ways_out(column, role)
+        )
+
+
+def _matters(column: Column, hint: str, kinds: set[str], censoring_known: bool) -> bool:
+    """Say whether a column whose name hints at a role has values that the table still lacks."""
+    if hint in ("event", "failed"):
+        return not censoring_known or ("event" not in kinds and all(map(is_status, column.values)))
+    if hint in ("count", "removed", "group_size"):
+        return hint not in kinds and (_whole(column) or hint == "removed") and (_numeric(column) or not censoring_known)
+    return hint not in kinds and _numeric(column)

@@ -1,0 +1,131 @@
+"""Columns that say whether a unit failed."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from bayescens._checks import quoted
+from bayescens._types import Array
+from bayescens.errors import DataError
+from bayescens.reading._cells import MISSING, Column, text
+from bayescens.reading._names import folded
+from bayescens.reading._options import Options, column_option, option
+
+_FAILED = """f fail failed failure failures event exact observed uncensored dead died death broken broke
+    ausfall ausgefallen"""
+_SURVIVED = """s c rc susp suspended suspension suspensions cens censor censored right_censored survived survivor
+    survival surviving alive running still_running working intact unfailed not_failed no_failure runout run_out
+    removed withdrawn ok pass passed zensiert"""
+_YES, _NO = "1 true t yes y ja wahr oui vrai verdadero", "0 false no n nein falsch non faux falso"
+
+# These say what became of a unit whatever the column is called.
+FATES = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_SURVIVED.split(), False)
+# These answer the question that the column's name asks.
+ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+
+SURVIVAL = re.compile(r"suspen|censor|surviv|withdr|removed|still |running|run.?out|(not?|didn't) fail|unfailed")
+
+_LEGEND = re.compile(r"(\w+) ?(?:=|:| if | for ) ?((?:not |no |right[ -])?\w+)")
+
+
+def code(value: Any) -> str:
+    """Return the form in which status values are compared."""
+    word = folded(text(value))
+    if word in MISSING:
+        return ""
+    return re.sub(r"(?<=[a-z])[ -](?=[a-z])|(?<=[0-9])[.,]0+$", lambda found: "_" * (found[0] in " -"), word)
+
+
+def is_status(value: Any) -> bool:
+    """Say whether a value is one of the usual ones of a status column."""
+    return code(value) in FATES or code(value) in ANSWERS
+
+
+def failures(column: Column, role: str, options: Options) -> Array:
+    """Return 1 where the units failed, 0 where they survived and NaN where the column does not say."""
+    codes = {word: code(word) for word in dict.fromkeys(column.texts)}
+    rows = [codes[word] for word in column.texts]
+    seen = [word for word in dict.fromkeys(codes.values()) if word]
+    if options.failure or options.survivor:
+        fates = _as_told(column, rows, seen, options)
+    else:
+        fates = _by_legend(column, rows, seen) or _by_custom(column, rows, seen, role)
+    if seen != ["1"] and (role != "event" or not set(seen) <= {"0", "1"} or fates.get("0")):
+        failed = _joined(word for word in seen if fates[word])
+        options.notes.append(f"a failure in {column} is {failed or 'nowhere to be found'}")
+    return np.array([fates.get(word, np.nan) for word in rows], dtype=float)
+
+
+def _joined(words: Iterable[str]) -> str:
+    words = list(words)
+    return ", ".join(map(quoted, words[:8])) + ", ..." * (len(words) > 8)
+
+
+def _as_told(column: Column, rows: list[str], seen: list[str], options: Options) -> dict[str, bool]:
+    fates = {code(value): True for value in options.failure}
+    for word in map(code, options.survivor):
+        if fates.setdefault(word, False):
+            raise DataError(f"{word!r} cannot be the code of both a failure and a survivor.")
+    one_sided = not (options.failure and options.survivor)
+    if one_sided and fates.keys().isdisjoint(rows):
+        raise DataError(f"{column} never holds the code {_joined(fates)}. Its values are {_joined(seen)}.")
+    others, opposite = [word for word in seen if word not in fates], not options.failure
+    # One other value must be the opposite code. Among several, one may be a slip of the finger.
+    unknown = [word for word in others if not one_sided or (len(others) > 1 and FATES.get(word) is not opposite)]
+    if unknown:
+        rarest = min(unknown[:20], key=rows.count)
+        column.refuse(
+            rows.index(rarest),
+            f"is not among the codes given, and the column holds {_joined(seen)}. Correct it, or list every code "
+            "under failure= (--failure) and survivor= (--survivor).",
+        )
+    return fates | dict.fromkeys(others, opposite)
+
+
+def _by_legend(column: Column, rows: list[str], seen: list[str]) -> dict[str, bool]:
+    """Follow a header such as ``Status (0 = failed)``."""
+    fates = {}
+    for left, right in _LEGEND.findall(folded(column.name[:200])):
+        for value, sense in ((left, right), (right, left)):
+            if code(sense) in FATES and code(value) not in FATES:
+                fates[code(value)] = FATES[code(sense)]
+    others = [word for word in seen if word not in fates]
+    if not fates or set(seen) <= FATES.keys():
+        return {}
+    if len(others) > (len(set(fates.values())) == 1):
+        column.refuse(rows.index(others[-1]), f"is not explained by the header. Give {option('failure', 'CODE')}.")
+    return fates | dict.fromkeys(others, not any(fates.values()))
+
+
+def _by_custom(column: Column, rows: list[str], seen: list[str], role: str) -> dict[str, bool]:
+    answers = ANSWERS | ({"f": False} if "t" in seen else {})
+    if seen == ["f"] and role != "censored" and not re.search("stat|/", column.name[:200].lower()):
+        column.refuse(rows.index("f"), f"may mean failed or false. Give {_either('F')}.")
+    if set(seen) <= FATES.keys():
+        return {word: FATES[word] for word in seen}
+    digits = [word for word in seen if word.isdigit()]
+    explained = (
+        re.search(r"[(\[].*[0-9].*(=|:|fail|cens|susp)", column.name[:200].lower())
+        and "yes" not in column.name[:200].lower()
+    )
+    if set(seen) <= answers.keys():
+        if digits and (role == "censor" or explained):
+            problem = "may mark a failure or a survivor: programs code such a column both ways."
+            column.refuse(rows.index(digits[0]), f"{problem} Give {option('failure', 1)} or {option('failure', 0)}.")
+        return {word: answers[word] == (role == "event") for word in seen}
+    if set(seen) <= {"1", "2"}:
+        problem = "may mark a failure, as in R's survival package, or a survivor."
+        column.refuse(rows.index("2"), f"{problem} Give {_either(2)}.")
+    known = FATES if seen[0] in FATES else answers
+    odd = next((word for word in seen if not is_status(word)), None) or next(w for w in seen if w not in known)
+    advice = f"Correct it, or give the code of a failure with {option('failure', 'CODE')}."
+    if odd.isdigit():
+        counted = "count" if role == "event" else "removed"
+        advice += f" If the column counts units, give {column_option(counted, column.handle)}."
+    column.refuse(rows.index(odd), f"does not say whether the unit failed; the column holds {_joined(seen)}. {advice}")
+
+
+def _either(value: object) -> str:
+    return f"{option('failure', value)} or {option('survivor', value)}"
