@@ -19,6 +19,12 @@ from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, Fit
 __all__ = ["main"]
 
 _FIRST = ("fit", "mle", "compare", "plan", "study")
+_EXAMPLES = """examples:
+  bayescens fit test.csv --family weibull
+  bayescens mle --dataset insulating_fluid --family weibull --json
+  bayescens list families
+
+'bayescens COMMAND --help' describes a command."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (DataError, FitError) as error:
         note("error", str(error))
         return 2 if isinstance(error, DataError) else 1
+    except MemoryError:
+        note("error", "there is not enough memory. Ask for fewer draws or replications.")
+        return 1
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -66,7 +75,8 @@ def _subcommands() -> dict[str, ModuleType]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="bayescens", description="Analyse life tests in which units are withdrawn along the way.")
+    about = "Analyse life tests in which units are withdrawn along the way."
+    parser = Parser(prog="bayescens", description=about, epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"bayescens {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _subcommands().items():

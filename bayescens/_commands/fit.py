@@ -1,9 +1,11 @@
 """``bayescens fit``: the posterior of a family's parameters."""
 
 import argparse
+import os
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import bayescens
 from bayescens._checks import as_level
 from bayescens._commands import options
 from bayescens._commands.output import Result, Table, digits_for, number
@@ -13,7 +15,10 @@ from bayescens.bayes.quantity import Quantity
 from bayescens.losses import Loss, SquaredError
 
 HELP = "Fit a lifetime family by Bayesian inference."
-EXAMPLE = "Example: bayescens fit --dataset burr_case_1 --family burr_x --prior theta=gamma:1,2 --loss linex:2"
+EXAMPLE = """examples:
+  bayescens fit test.csv --family weibull --quantile 0.1 --report test.html
+  bayescens fit --dataset burr_case_1 --family burr_x --prior theta=gamma:1,2 --loss linex:2
+  bayescens fit --times "0.19, 0.78, 0.96, 1.31" --removals "(0*3, 6)" --n 10 --family weibull"""
 
 Records: TypeAlias = dict[str, dict[str, Any]]
 
@@ -31,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same result")
     options.add_losses(parser)
     options.add_targets(parser)
+    parser.add_argument("--save", metavar="PATH", help="save the fit as NetCDF, for bayescens.load or ArviZ")
+    parser.add_argument("--report", metavar="PATH", help="write a report of the fit")
 
 
 def run(args: argparse.Namespace) -> Result:
@@ -38,8 +45,13 @@ def run(args: argparse.Namespace) -> Result:
     level, targets = as_level(args.level), options.targets_from(args)
     priors = options.priors_from(args.prior)
     losses = [loss for loss in options.losses_from(args.loss) if loss != SquaredError()]
+    options.check_outputs(args, {"--save": args.save, "--report": args.report})
     sample = options.sample_from(args)
     post = fit(sample, args.family, priors, args.method, draws=args.draws, chains=args.chains, seed=args.seed)
+    if args.save is not None:
+        post.save(args.save)
+    if args.report is not None:
+        bayescens.report(post, args.report, source=os.path.basename(options.source_name(args)))
 
     summary = post.summary(level)
     checks = [column for column in _DIAGNOSTICS if column in summary]
@@ -49,7 +61,7 @@ def run(args: argparse.Namespace) -> Result:
     quantities = (getattr(post, method)(at) for method, at in targets)
     derived = {quantity.name: _describe(quantity, losses, level) for quantity in quantities}
     record = {
-        "data": {"source": args.dataset or args.file, "units": sample.units, "failures": sample.failures},
+        "data": options.data_record(args, sample),
         "family": post.family.name,
         "priors": {name: repr(prior) for name, prior in post.priors.items()},
         "method": post.method,

@@ -1,41 +1,92 @@
 """The options that subcommands share, and the values they stand for."""
 
 import argparse
+import difflib
+import itertools
+import os
 import sys
 from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any, NoReturn
 
+import numpy as np
+
 from bayescens import datasets, families
-from bayescens._checks import as_choice, as_number
+from bayescens._checks import as_choice, as_number, suggestion
 from bayescens._commands.output import note
+from bayescens._files import as_path, check_writable
 from bayescens.errors import DataError
 from bayescens.losses import GeneralEntropy, Linex, Loss, SquaredError
+from bayescens.plans import Binomial
 from bayescens.priors import KINDS, Prior
-from bayescens.reading import read
+from bayescens.reading import _read, read
+from bayescens.reading._numbers import decimal_mark, listed, numbers
+from bayescens.reading._options import ROLES, Options
 from bayescens.sample import Sample
 
 _LOSSES: dict[str, type[Loss]] = {"se": SquaredError, "linex": Linex, "ge": GeneralEntropy}
 _USUAL = {"linex": "linex:0.5", "ge": "ge:0.5"}
+_FOR_FILES = ("column", "ignore", "failure", "survivor", "missing", "decimal", "delimiter", "encoding", "sheet", "skip")
 
 
 class Parser(argparse.ArgumentParser):
     """A parser without abbreviations, which a later option could make ambiguous."""
 
     def __init__(self, **settings: Any) -> None:
-        super().__init__(allow_abbrev=False, **settings)
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Left to itself, argparse takes the value of a mistyped option for the file, and complains of that.
+        words = list(sys.argv[1:] if args is None else args)
+        for word in itertools.takewhile(lambda word: word != "--", () if self._subparsers else words):
+            flag = word.partition("=")[0]
+            if flag.startswith("--") and flag not in self._option_string_actions:
+                self.error(f"unknown option {flag}{_offer(flag, self._option_string_actions)}")
+        return super().parse_known_args(words, namespace)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            if self._subparsers and value in ("families", "datasets"):
+                self.error(f"unknown command {value!r}. Did you mean 'list {value}'?")
+            what = action.option_strings[-1] if action.option_strings else action.dest
+            self.error(f"unknown {what} {value!r}. {suggestion(value, map(str, action.choices))}")
 
     def error(self, message: str) -> NoReturn:
-        note("error", f"{message}. See '{self.prog} --help'.")
+        note("error", f"{message}{'' if message.endswith(('.', '?')) else '.'} See '{self.prog} --help'.")
         sys.exit(2)
 
 
+def _offer(flag: str, flags: Iterable[str]) -> str:
+    near = difflib.get_close_matches(flag, list(flags), n=1, cutoff=0.7)
+    return f". Did you mean {near[0]}?" if near else ""
+
+
 def add_data(parser: argparse.ArgumentParser) -> None:
-    """Add the options that say where the sample is."""
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?", metavar="FILE", help="a CSV file, such as one with columns time,removed")
-    source.add_argument("--dataset", metavar="NAME", help=f"a bundled dataset: {', '.join(datasets.names())}")
-    parser.add_argument("--binomial", action="store_true", help="the removals were random: estimate their probability")
+    """Add the options that say where the sample is, and how to read it."""
+    data = parser.add_argument_group("the data")
+    source = data.add_mutually_exclusive_group(required=True)
+    add = source.add_argument
+    add("file", nargs="?", metavar="FILE", help="a table as text, xlsx or JSON; - is standard input")
+    add("--dataset", metavar="NAME", help=f"a bundled dataset: {', '.join(datasets.names())}")
+    add("--times", nargs="+", metavar="LIST", help='the failure times, as in "0.19, 0.78, 1.31"')
+    add = data.add_argument
+    add("--removals", nargs="+", metavar="SCHEME", help='those withdrawn at each of --times, as in "(9, 8, 0*42)"')
+    add("--group-size", type=int, metavar="K", help="the units in a group, under first-failure censoring")
+    add("--n", type=int, metavar="N", help="the groups or units put on test, to be checked against the data")
+    add("--binomial", action="store_true", help="the removals were random: estimate their probability")
+
+    reading = parser.add_argument_group("reading a file, where detection is not enough")
+    add = reading.add_argument
+    add_repeated(reading, "--column", "ROLE=NAME", f"a role's column, by name or position: {', '.join(ROLES)}")
+    add_repeated(reading, "--ignore", "NAME", "a column to leave out")
+    add_repeated(reading, "--failure", "CODE", "the status of a failure")
+    add_repeated(reading, "--survivor", "CODE", "the status of a unit that did not fail")
+    add("--missing", choices=["refuse", "drop"], help="what to do with a row that lacks a value (default: refuse)")
+    add("--decimal", metavar="MARK", help="point or comma")
+    add("--delimiter", metavar="MARK", help="comma, semicolon, tab, space or one character")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or position")
+    add("--skip", type=int, metavar="N", help="the lines to pass over at the top")
 
 
 def add_family(parser: argparse.ArgumentParser) -> None:
@@ -62,17 +113,82 @@ def add_targets(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.95, help="the probability of the intervals (default: 0.95)")
 
 
-def add_repeated(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str, **settings: Any) -> None:
+def add_repeated(parser: argparse._ActionsContainer, flag: str, metavar: str, text: str, **settings: Any) -> None:
     """Add an option that may be given any number of times."""
     parser.add_argument(flag, action="append", default=[], metavar=metavar, help=f"{text}; repeatable", **settings)
 
 
 def sample_from(args: argparse.Namespace) -> Sample:
     """Return the sample that the options of `add_data` describe."""
-    if args.dataset is None:
-        return read(args.file, binomial=args.binomial)
-    sample = datasets.load(args.dataset)
-    return read(sample.to_frame(), binomial=True) if args.binomial else sample
+    given = {name: getattr(args, name) for name in _FOR_FILES if getattr(args, name) not in (None, [])}
+    if args.removals and not args.times:
+        raise DataError("--removals goes with --times. In a file, the removals are a column called removed.")
+    if args.file is None and (idle := [name for name in given if name != "decimal" or not args.times]):
+        raise DataError(f"--{idle[0]} says how to read a file, but no file is given.")
+    if args.times:
+        return _typed_sample(args, Options(decimal=args.decimal).decimal)
+    if args.dataset is not None:
+        sample = datasets.load(args.dataset)
+        binomial, size = args.binomial or isinstance(sample.plan, Binomial), args.group_size
+        changed = args.binomial or (size, args.n) != (None, None)
+        return read(sample.to_frame(), binomial, group_size=size, n=args.n) if changed else sample
+    columns = _columns(given.pop("column", []))
+    settings = Options(args.binomial, columns, group_size=args.group_size, n=args.n, **given)
+    sample = _read(args.file, settings)
+    if settings.notes:
+        note("note", f"{source_name(args)}: {'; '.join(settings.notes[:20])}.")
+    return sample
+
+
+def source_name(args: argparse.Namespace) -> str:
+    """Return what to call the source of the sample."""
+    return args.dataset or ("--times" if args.times else "standard input" if args.file == "-" else args.file)
+
+
+def data_record(args: argparse.Namespace, sample: Sample) -> dict[str, Any]:
+    """Return how the data were understood, for the JSON of a result."""
+    counts = {"units": sample.units, "failures": sample.failures, "withdrawn": sample.units - sample.failures}
+    return {"source": source_name(args), **counts, "group_size": sample._group_size}
+
+
+def check_outputs(args: argparse.Namespace, paths: dict[str, str | None]) -> None:
+    """Refuse, before any work is done, output paths that cannot be written or would overwrite the data."""
+    taken = {"the input file": args.file} if args.file not in (None, "-") else {}
+    for flag, path in paths.items():
+        if path is None:
+            continue
+        if path == "-":
+            raise DataError(f"{flag} needs the name of a file; standard output holds the results.")
+        check_writable(path)
+        for owner, other in taken.items():
+            if _same_file(path, other):
+                raise DataError(f"{flag} {path} would overwrite {owner}. Choose another path.")
+        taken[f"the file of {flag}"] = path
+
+
+def _same_file(first: str, second: str) -> bool:
+    paths = [os.path.realpath(as_path(path)) for path in (first, second)]
+    return paths[0] == paths[1] or (all(map(os.path.exists, paths)) and os.path.samefile(*paths))
+
+
+def _columns(texts: Iterable[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for text in texts:
+        role, equals, name = (part.strip() for part in text.partition("="))
+        if not (equals and name) or role in columns:
+            raise DataError(f"--column {text}: give each role once, with its column, as in time=Hours.")
+        columns[role] = name
+    return columns
+
+
+def _typed_sample(args: argparse.Namespace, decimal: str | None) -> Sample:
+    column = listed("--times", " ".join(args.times), decimal)
+    times = numbers(column, decimal or decimal_mark([column], ","))
+    column.require(times > 0, "is not a failure time, which is a number above 0.")
+    if args.binomial and not args.removals:
+        raise DataError("--binomial needs --removals.")
+    times, removals = (times, " ".join(args.removals)) if args.removals else (np.sort(times), np.zeros(len(times)))
+    return Sample.progressive(times, removals, 1 if args.group_size is None else args.group_size, args.binomial, args.n)
 
 
 def targets_from(args: argparse.Namespace) -> list[tuple[str, float]]:
@@ -107,11 +223,11 @@ def _form(name: str, kind: Any) -> str:
 
 def _build(place: str, what: str, text: str, kinds: dict[str, Any]) -> Any:
     """Make the value written as ``kind:number,number``."""
-    name, _, numbers = (part.strip() for part in text.lower().partition(":"))
+    name, _, written = (part.strip() for part in text.lower().partition(":"))
     try:
         kind = kinds[as_choice(what, name, kinds)]
         try:
-            values = [float(number) for number in numbers.split(",")] if numbers else []
+            values = [float(number) for number in written.split(",")] if written else []
         except ValueError:
             values = None
         if values is None or len(values) != len(fields(kind)):

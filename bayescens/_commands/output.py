@@ -1,5 +1,6 @@
 """Results for standard output, as tables or JSON, and notes for standard error."""
 
+import io
 import json
 import math
 import sys
@@ -66,9 +67,11 @@ def _write_tables(result: Result) -> None:
     import rich.console
     import rich.table
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # the terminal's encoding may lack a letter of a name
     width = max(map(len, result.header), default=0)
     for label, text in result.header.items():
-        print(printable(f"{label:<{width}}  {text}"))
+        print(printable(f"{label:<{width}}  {text}").rstrip())
     # Fitting a narrow terminal would cut digits off, so a table is as wide as it needs to be.
     console = rich.console.Console(markup=False, emoji=False, highlight=False, width=_UNLIMITED)
     for table in result.tables:

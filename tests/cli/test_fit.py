@@ -52,7 +52,7 @@ def test_a_file_matches_the_conjugate_posterior(run, tmp_path):
     assert result["parameters"]["p"]["mean"] == approx(3 / 6)
     assert result["derived"]["reliability(2)"]["mean"] == approx((16 / 18) ** 5)
     assert result["derived"]["quantile(0.1)"]["median"] == approx(0.105360516 / theirs.median())
-    assert result["data"] == {"source": str(path), "units": 6, "failures": 3}
+    assert result["data"] == {"source": str(path), "units": 6, "failures": 3, "withdrawn": 3, "group_size": 1}
 
 
 def test_binomial_applies_to_a_dataset_too(run):
@@ -115,6 +115,29 @@ def test_an_improper_posterior_exits_1(run, tmp_path):
     (path := tmp_path / "test.csv").write_text("time,event\n5,0\n")
     done = run("fit --family exponential --prior rate=gamma:0,0 --method quadrature", path)
     assert (done.status, done.out) == (1, "") and "improper" in done.err
+
+
+def test_a_saved_fit_opens_with_the_same_numbers(run, tmp_path):
+    result = run(f"{FLUID} --json --save", path := tmp_path / "fit.nc").json()
+    assert bc.load(path)["shape"].mean == result["parameters"]["shape"]["mean"]
+
+
+@pytest.mark.parametrize("flag", ["--save", "--report"])
+def test_output_paths_are_checked_before_the_fit(flag, run, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayescens._commands.fit.fit", lambda *args, **options: pytest.fail("the fit ran"))
+    monkeypatch.chdir(tmp_path)
+    (data := Path("test.csv")).write_text("time\n1\n2\n")
+    Path("link.html").hardlink_to(data)
+    for line, message in [
+        (f"{flag} absent/out.html", "folder does not exist"),
+        (f"{flag} ./test.csv", "overwrite the input file"),
+        (f"{flag} link.html", "overwrite the input file"),
+        (f"{flag} -", "name of a file"),
+        ("--save out.html --report out.html", "overwrite the file of --save"),
+    ]:
+        done = run(f"fit test.csv --family weibull {line}")
+        assert done.status == 2 and message in done.err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["link.html", "test.csv"]
 
 
 def test_help_and_version(run):
