@@ -1,7 +1,21 @@
 """The classical companion: likelihood inference, goodness of fit, and moments of order statistics."""
 
+from bayescens.classical._blue import blue, blue_weights
 from bayescens.classical._estimate import Estimate
 from bayescens.classical._fit import Fit, mle, mps
 from bayescens.classical._goodness import goodness_of_fit
+from bayescens.classical._moments import Moments, moments
+from bayescens.classical._recurrences import recurrence
 
-__all__ = ["Estimate", "Fit", "goodness_of_fit", "mle", "mps"]
+__all__ = [
+    "Estimate",
+    "Fit",
+    "Moments",
+    "blue",
+    "blue_weights",
+    "goodness_of_fit",
+    "mle",
+    "moments",
+    "mps",
+    "recurrence",
+]

@@ -185,11 +185,20 @@ class Estimates:
         spread = np.linalg.norm(slope, axis=0)
         ends = free + roots * spread
         # A spread within rounding of zero belongs to a quantity that the parameters do not move.
-        row, samples = np.nonzero(np.isfinite(ends) & (roots != 0) & (spread > 1e-12))
+        curved = spread > 1e-12
+        # With so many units that rounding blurs the deviance, it is quadratic to more digits than it can be computed.
+        curved &= (np.abs(self.peak.height) < 1e11) | (spread > 1e-4)
+        row, samples = np.nonzero(np.isfinite(ends) & (roots != 0) & curved)
         if samples.size:
             logarithmic = not isinstance(scale, Range) or any(scale.bounded)
             curve = Profile(self.surface, self.peak, self._function(target), spread, logarithmic)
             ends[row, samples] = curve.reach(samples, roots[row, 0])
+        if len(self.surface.names) == 1 and target.name not in self.params:
+            # A function that turns back may be at its most extreme where the parameter is at the other extreme.
+            (name,) = self.surface.names
+            other = target.free({name: self.profile(self.target(name), np.vstack([roots, -roots]))})
+            both = np.stack([ends, *np.broadcast_to(other, (2 * len(roots), self.rows.size)).reshape(2, *ends.shape)])
+            ends = np.where(roots < 0, np.fmin.reduce(both), np.fmax.reduce(both))
         return scale.value(ends)
 
     def _bootstrap(

@@ -26,9 +26,14 @@ class Censoring:
         counts = np.concatenate([alive, rows.counts[:, 0]])
         records, which = np.unique(np.column_stack([lower, upper])[counts > 0], axis=0, return_inverse=True)
         lower, upper = records.T
+        shares = np.bincount(which.ravel(), counts[counts > 0], len(lower)) / self.units
         estimate = empirical(rows)
         mass = np.where(upper < np.inf, estimate.cdf_at(upper), 1.0) - estimate.cdf_at(lower)
-        chance = np.bincount(which.ravel(), counts[counts > 0], len(lower)) / self.units / mass
+        chance = shares / mass
+        if not rows.failed.any() and ((lower == 0) | (upper == np.inf)).all():
+            # Each unit was inspected once, so the records give the times of inspection outright.
+            at = np.where(lower == 0, upper, lower)
+            lower, upper, chance = np.append(0 * at, at), np.append(at, at + np.inf), np.tile(shares, 2)
 
         ends = np.unique(np.concatenate([[0.0, np.inf], lower, upper]))
         starts, stops = np.searchsorted(ends, lower), np.searchsorted(ends, upper)
@@ -41,8 +46,8 @@ class Censoring:
         unclaimed = np.maximum(1 - covering(chance), 0) * np.exp(-self.hazards) * -np.expm1(-self.gains)
         chance = chance * np.nan_to_num(np.exp(-hazards[starts]) * -np.expm1(hazards[starts] - hazards[stops]))
         if not rows.failed.any():
-            gap = (covering(1.0 * (upper < np.inf)) == 0) & (unclaimed > 0) & (ends[1:] < np.inf)
-            gap[-1] = ends[-2] > 0
+            gap = (covering(1.0 * (upper < np.inf)) == 0) & (unclaimed > 0)
+            gap[-1] = True
             lower, upper = np.append(lower, ends[:-1][gap]), np.append(upper, ends[1:][gap])
             chance, unclaimed = np.append(chance, unclaimed[gap]), 0 * unclaimed
         self.lower, self.upper, self.unclaimed = lower[:, None], upper[:, None], unclaimed

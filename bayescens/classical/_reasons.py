@@ -28,8 +28,9 @@ def no_estimate(fits: Estimates) -> str:
     if reason := _in_the_data(fits):
         return f"{lead} has no unique finite maximum: {reason}. {_BAYES}"
     at = dict(zip(fits.surface.names, fits.peak.at[:, 0], strict=True))
+    moved = {name: z - np.ravel(fits.surface._anchor(name))[0] for name, z in at.items()}
     for name in sorted({name for names in traits(fits.family).movers for name in names}):
-        if fits.method == "mle" and fits.rows.failed.any() and abs(at[name]) > _FAR:
+        if fits.method == "mle" and fits.rows.failed.any() and abs(moved[name]) > _FAR:
             edge = fits.surface.params(fits.peak.at)[name][0]
             return (
                 f"{lead} has no interior maximum: it keeps rising as {name} nears {edge:.6g}, where an end of the "
@@ -40,7 +41,6 @@ def no_estimate(fits: Estimates) -> str:
             f"{lead} is 0, or cannot be computed, at all the parameter values tried. "
             "Rescale the times, or choose a family with a scale, such as weibull."
         )
-    moved = {name: z - np.ravel(fits.surface._anchor(name))[0] for name, z in at.items()}
     drifts = [_drift(fits, name, moved[name]) for name in fits.family.parameters if abs(moved[name]) > _FAR]
     if max(map(abs, at.values())) >= LOG_LARGEST:
         return (

@@ -8,10 +8,12 @@ from bayescens._newton import Peak, maximize
 from bayescens._rows import Rows
 from bayescens._support import _extremes
 from bayescens._types import Array, Params
+from bayescens.families.base import ClosedForm
 from bayescens.families.traits import traits
 from bayescens.likelihood import LifetimeSurface
 
 _SCAN = np.sinh(np.linspace(-3.2, 3.2, 21))  # around the start, in free numbers
+_LONG_SCAN = np.concatenate([[-300, -40], _SCAN, [40, 300]])
 _SCAN_OF_SUPPORT = np.linspace(-13.0, 13.0, 53)  # a maximum beside an unbounded edge may be a mere ripple
 _HILLS = 3  # climbed from each scan
 _MANY_ROWS = 2000  # beyond this a scan is slow, and a second maximum unlikely
@@ -97,7 +99,7 @@ def _climb(surface: LifetimeSurface, start: Array, samples: Array, local: bool) 
         new = again(which, gain)
         # Rounding noise on a plateau can pass for a peak, but not twice with the same width.
         same = np.abs(np.linalg.slogdet(new.frame)[1] - np.linalg.slogdet(peak.frame[which])[1]) < 0.2
-        new.found[~same] = False
+        new.found[~same & (size[which] < 1e10)] = False
         _replace(peak, which, new, slice(None))
     return peak
 
@@ -114,14 +116,22 @@ def _scan(surface: LifetimeSurface, start: Array, samples: Array, first: Array) 
     def rest(z: Array, i: Array) -> Array:
         return surface.take(owner[i])(np.concatenate([np.broadcast_to(held[i], (1, *z.shape[1:])), z]))
 
-    ridge = maximize(rest, start[1:, owner], tolerance=1e-2, iterations=15)
+    begin, columns = start[1:, owner], np.arange(len(owner))
+    if len(begin):
+        # Far along the ridge, the values that suited its middle may lie on a plateau.
+        trials = begin[:, None] + np.hstack([k * np.eye(len(begin)) for k in (0, 1.5, -1.5, 4, -4, 8, -8)])[..., None]
+        begin = trials[:, np.nan_to_num(rest(trials, columns), nan=-np.inf).argmax(axis=0), columns]
+    ridge = maximize(rest, begin, tolerance=1e-2, iterations=15)
     heights = np.where(np.isfinite(ridge.height), ridge.height, -np.inf)
     return np.vstack([held, ridge.at]).reshape(-1, *first.shape), heights.reshape(first.shape)
 
 
 def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, moving: bool) -> None:
     """Climb the hills along a scan of the ridge, and put in ``peak`` whatever beats it."""
-    first = (_SCAN_OF_SUPPORT[:, None] + 0 * samples) if moving else _SCAN[:, None] + start[0, samples]
+    # Only a closed form can be trusted far out, where a three-parameter family nears its limits slowly.
+    offsets = _LONG_SCAN if isinstance(surface.family, ClosedForm) and len(surface.family.parameters) > 2 else _SCAN
+    hemmed_in = moving and all(surface.scales[surface.names[0]].bounded)
+    first = (_SCAN_OF_SUPPORT if moving else offsets)[:, None] + start[0, samples] * (not hemmed_in)
     points, heights = _scan(surface, start, samples, first)
     walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=np.inf if moving else -np.inf)
     hills = np.where((heights > walled[:-2]) & (heights >= walled[2:]), heights, -np.inf)
