@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_losses(parser)
     options.add_targets(parser)
     parser.add_argument("--save", metavar="PATH", help="save the fit as NetCDF, for bayescens.load or ArviZ")
-    parser.add_argument("--report", metavar="PATH", help="write a report of the fit")
+    parser.add_argument("--report", metavar="PATH", help="write a report of the fit, as one HTML page")
 
 
 def run(args: argparse.Namespace) -> Result:
@@ -51,7 +51,8 @@ def run(args: argparse.Namespace) -> Result:
     if args.save is not None:
         post.save(args.save)
     if args.report is not None:
-        bayescens.report(post, args.report, source=os.path.basename(options.source_name(args)))
+        source = None if args.times else os.path.basename(options.source_name(args))
+        bayescens.report(post, args.report, source=source, times=args.reliability or None, level=level)
 
     summary = post.summary(level)
     checks = [column for column in _DIAGNOSTICS if column in summary]

@@ -77,7 +77,7 @@ class Column:
         """What each cell says."""
         if isinstance(self.cells, np.ndarray):
             return [str(cell).removesuffix(".0") if cell == cell else "" for cell in self.cells.tolist()]
-        return [text(cell) for cell in self.cells]
+        return list(map(text, self.cells))
 
     @cached_property
     def values(self) -> list[str]:

@@ -11,7 +11,7 @@ _WORDS = {
     "time": """time times failure_time lifetime life survival_time ttf time_to_failure time_to_event event_time
         duration hours hrs cycles minutes seconds days weeks months years miles mileage km kilometers kilometres
         distance state_end_time futime zeit ausfallzeit lebensdauer stunden temps duree tiempo tempo
-        | t x h y hour cycle day age value data obs observation strength""",
+        | t x h y hour cycle day age value data obs observation strength survival""",
     "removed": """removed removal withdrawn withdrawal withdrew dropout scheme censoring_scheme removal_scheme
         entnommen | r""",
     "group_size": "group_size units_per_group items_per_group | k",
@@ -36,14 +36,16 @@ UNITS = frozenset(
 _BEFORE = frozenset({"number", "no", "num", "nr", "n", "of", "units", "unit", "items", "groups", "is", "was", "has"})
 _AFTER = UNITS | {"in", "i", "j", "m", "n", "flag", "indicator", "code", "status", "units", "items", "groups"}
 _TRANSFORMED = re.compile(r"\b(cum\w*|log\d*|ln|percent\w*|pct|fraction)\b|%")
+_OTHER_STATUS = re.compile(r"^no(?!\.|[ _]of)|left|interval")  # "no failure" and "censored (left)"
 _NOT_A_LIFETIME = re.compile(r"\b(date|start|entry|censor|suspen|remov|withdr|surviv|inspect|repair|clock)")
 
 # Parts of a name that suggest a bearing on the lifetimes, whatever the rest of the name is.
 _TELLING = {
+    "bounds": r"(left|interval) cens|cens\w* (left|interval)",
     "removed": r"remov|withdr|drop ?out|at risk",
     "event": r"censor|suspen|surviv|\bfail|status|\bevents?\b|run ?out",
     "count": r"\bcount\b|\bfreq|\bqty|quantity|\bweights?\b|number of|\bno of",
-    "group_size": r"group size|per group",
+    "group_size": r"group size|per group|^(size|groups?)$",
     "entry": r"truncat|\bentry\b|\bentered\b",
 }
 _LABELS = re.compile(
@@ -86,6 +88,10 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", folded(spaced))
 
 
+def _spelt(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", folded(name[:200])))
+
+
 def _look_up(words: list[str]) -> Meaning | None:
     key = "".join(words)
     return _MEANINGS.get(key) or (_MEANINGS.get(key.removesuffix("s")) if len(key) > 3 else None)
@@ -97,11 +103,13 @@ def meaning(name: str) -> Meaning | None:
     words = _words(name)
     if not words or is_transformed(name):
         return None
-    if len(words) == 1 and re.fullmatch("[txrd][ij]", words[0]):
-        words = [words[0][0]]
+    if re.fullmatch("[txrd][ij]", words[0]):
+        words[0] = words[0][0]
     core = list(words)
     while not (found := _look_up(core)) and len(core) > 1 and (core[-1] in _AFTER or core[0] in _BEFORE):
         core.pop(-1 if core[-1] in _AFTER else 0)
+    if found and found.role in ("event", "failed", "censored", "censor") and _OTHER_STATUS.search(folded(name)):
+        return None
     if found and (found.sure or words[0] == core[0]):
         return found
     timed = words[-1] in ("time", "times", "life", "lifetime", "hours", "cycles") or words[1:2] == ["to"]
@@ -118,7 +126,7 @@ def resemblance(name: str) -> str | None:
     """Return the role that an unknown name hints at, or may be a misspelling of."""
     words = _words(name)
     for role, pattern in _TELLING.items():
-        if re.search(pattern, " ".join(words)):
+        if re.search(pattern, " ".join(words)) or (role == "bounds" and re.search(pattern, _spelt(name))):
             return role
     if is_label(name):
         return None
@@ -144,7 +152,7 @@ def is_remark(name: str) -> bool:
 
 def unit(name: str) -> str | None:
     """Return the unit of time that a name gives, cut to the letters that its spellings share."""
-    last = re.findall(r"[^\W_]+", folded(name))[1:][-1:]
-    if not last or last[0] not in UNITS:
+    last = _spelt(name).rpartition(" ")[2]
+    if last not in UNITS:
         return None
-    return last[0][:3] if last[0][0] == "m" else last[0][0]
+    return last[:3] if last[0] == "m" else last[0]

@@ -1,5 +1,6 @@
 """Numbers as they are written around the world."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Sequence
@@ -38,8 +39,6 @@ def _bare(word: str) -> str:
 
 def _typed(column: Column) -> list[str]:
     """Return the text of the cells that are text, and nothing for those that are numbers already."""
-    if isinstance(column.cells, np.ndarray):
-        return []
     return [_bare(word) if isinstance(cell, str) else "" for cell, word in zip(column.cells, column.texts, strict=True)]
 
 
@@ -48,9 +47,11 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
     proof: dict[str, tuple[Column, int]] = {}
     doubt: tuple[Column, int] | None = None
     for column in columns:
+        if isinstance(column.cells, np.ndarray) or "".join(column.texts).isdigit():
+            continue
         words = _typed(column)
         # A program that leaves 950 bare would not pad 1.2 to 1.200.
-        has_bare = bool(words) and delimiter != "," and any(word.isdigit() for word in column.texts)
+        has_bare = delimiter != "," and any(word.isdigit() for word in column.texts)
         for row, word in enumerate(words):
             if "," not in word and word.count(".") <= ("." in proof):
                 continue
@@ -79,6 +80,9 @@ def numbers(column: Column, decimal: str, *, survivors: bool = False) -> Array:
     """Return a column as doubles, with NaN where a value is missing. With ``survivors``, 12+ is read as 12."""
     if isinstance(column.cells, np.ndarray):
         return column.cells.astype(float)
+    if decimal == "." and not re.search("[^0-9.]", "".join(column.texts)):
+        with contextlib.suppress(ValueError):
+            return np.array(list(map(float, column.texts)))
     values = np.empty(len(column.cells))
     written, to_python = _WRITTEN[decimal].fullmatch, _TO_PYTHON[decimal]
     for row, (cell, word) in enumerate(zip(column.cells, column.texts, strict=True)):

@@ -120,6 +120,8 @@ def _by_name(free: list[Column], roles: dict[str, Column], options: Options) -> 
         rest += [claim[2] for claim in claims if claim not in best]
     if not roles and len(rest) == 1 and _may_be_times(rest[0]):
         roles["time"] = rest.pop()
+    if roles.keys() == {"failed"} and not (rest or options.columns or all(map(is_status, roles["failed"].values))):
+        roles["time"] = roles.pop("failed")
     if "time" in roles and "time" not in options.columns:
         _check_time(roles["time"], rest)
     return rest
@@ -193,6 +195,8 @@ def _ways_out(column: Column, role: str) -> str:
     leave = option("ignore", column.handle)
     if role == "entry":
         return f"Late entry is not modelled; if the column means something else, give {leave}."
+    if role == "bounds":
+        return f"Write such failures with the columns lower and upper, or leave it out with {leave}."
     return f"Give {column_option(_kind(role), column.handle)}, or leave it out with {leave}."
 
 
@@ -211,6 +215,10 @@ def _check_unused(column: Column, roles: dict[str, Column], delimiter: str | Non
         if roles["time"].texts[row].isdigit():
             advice = f"If the row is right as it stands, give {option('ignore', column.handle)}."
             column.refuse(row, f"may have been pushed here by a comma within a number. {advice}")
+    units = set(map(_names.unit, column.values[:50]))
+    if len(units) > 1 and None not in units and max(map(len, column.values)) > 1:
+        advice = f"Convert the times to one unit, or leave it out with {option('ignore', column.handle)}."
+        raise DataError(f"{column} gives the times in different units. {advice}")
     is_label = _names.is_label(column.name) or _serial(column)
     if not column.name and not is_label and _whole(column) and not options.columns and column.position > 1:
         raise DataError(f"{column} has no name, but may count units. {_ways_out(column, 'count')}")
@@ -238,6 +246,10 @@ def _matters(column: Column, hint: str, kinds: set[str], censoring_known: bool) 
     """Say whether a column whose name hints at a role has values that the table still lacks."""
     if hint in ("event", "failed"):
         return not censoring_known or ("event" not in kinds and all(map(is_status, column.values)))
+    if hint == "bounds":
+        return "upper" not in kinds
+    if hint == "group_size" and _names.folded(column.name) in ("size", "group", "groups"):
+        return hint not in kinds and "event" not in kinds and _whole(column) and len(column.values) == 1
     if hint in ("count", "removed", "group_size"):
         return hint not in kinds and (_whole(column) or hint == "removed") and (_numeric(column) or not censoring_known)
     return hint not in kinds and _numeric(column)

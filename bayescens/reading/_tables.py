@@ -123,7 +123,7 @@ def _is_units(cells: Sequence[Any]) -> bool:
 def from_rows(rows: list[Row], options: Options, delimiter: str | None = None) -> Table:
     """Return the table in the rows of a text file, which has a delimiter, or of a sheet."""
     word = "line" if delimiter else "row"
-    rows = _upright([row for row in rows if any(map(text, row[1]))])
+    rows = _upright([row for row in rows if width(row[1])])
     start = find_start(rows, options)
     header = [] if start.header is None else list(map(text, rows[start.header][1]))
     above = rows[: start.data if start.header is None else start.header]
@@ -188,14 +188,15 @@ def _without_remarks(body: list[Row], header: list[str], word: str, options: Opt
     """Leave out comments, repeats of the header and the notes below a table."""
     labelled = len(header) > 1 and not meaning(header[0]) and header[0][:1] != "#" * (header[0] != "#")
     kept = []
-    for line, cells in body:
+    for row in body:
+        cells = row[1]
         first = text(cells[0])
         if first[:1].isdigit():
-            kept.append((line, cells))
+            kept.append(row)
         elif is_comment(cells) and not (labelled and re.fullmatch(r"#\w+", first) and width(cells) > 1):
             continue
         elif not header or first != header[0] or filled(cells) != filled(header):
-            kept.append((line, cells))
+            kept.append(row)
     while len(kept) > 1 and len(words := filled(kept[-1][1])) <= 2:
         is_prose = (
             len(words) == 1 and re.fullmatch(r"[^\d ]+( +[^\d ]+){2,}", words[0]) and kept[-1][0] > kept[-2][0] + 1
@@ -235,7 +236,8 @@ def _totals(columns: Sequence[Column]) -> set[int]:
     for column in worded:
         labels = {word for word in set(column.texts) if word[:1] > "9" and _TOTAL.fullmatch(word)}
         rows = [row for row, word in enumerate(column.texts) if word in labels] if labels else []
-        totals |= {row for row in rows if leads(column, row)}
+        # Under a label that stands alone, the total itself would pass for a time.
+        totals |= {row for row in rows if leads(column, row) and (len(columns) > 1 or row == len(column.cells) - 1)}
     for row in reversed(range(len(columns[0].cells))):
         if any(_STATISTIC.fullmatch(column.texts[row]) and leads(column, row) for column in worded):
             totals.add(row)
@@ -253,7 +255,8 @@ def from_frame(frame: Any, options: Options) -> Table:
     numbered = all(isinstance(label, int | np.integer) for label in frame.columns)
     labels = ["" if numbered else text(label[-1] if isinstance(label, tuple) else label) for label in frame.columns]
     series = [frame.iloc[:, i] for i in range(frame.shape[1])]
-    blank = frame.isna().all(axis=1).to_numpy()
+    # In a single column, an empty cell is a missing time and not a blank row.
+    blank = frame.isna().all(axis=1).to_numpy() & (len(series) > 1)
     # An index may hold the times, or the label of a row of totals.
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)

@@ -71,6 +71,11 @@ def from_text(content: str, options: Options) -> Table:
         if any(re.search(rf"\n[^\n]*[0-9] ?{re.escape(delimiter)}|\n ?[0-9][0-9.]*$", cell, re.M) for cell in cells):
             raise DataError(f'line {line}: a quote (") opens a cell that runs on over other rows. Close or remove it.')
     table = from_rows(rows, options, delimiter)
+    # This is how programs tell a missing value in a single column from a blank line.
+    if len(table.columns) == 1 and options.missing == "refuse" and (gap := re.search('^""$', content, re.MULTILINE)):
+        line = skip + content.count("\n", 0, gap.end()) + 1
+        advice = f"Fill it in, or leave out such rows with {option('missing', 'drop')}."
+        raise DataError(f'line {line}, {table.columns[0]}: "" is a missing value. {advice}')
     if delimiter == "," and not (options.delimiter or declared or options.columns) and _may_be_decimals(table):
         raise DataError(
             f"{table.columns[0].places[0]}: {quoted(','.join(column.texts[0] for column in table.columns))} may be "

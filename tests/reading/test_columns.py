@@ -15,7 +15,20 @@ def table(header, *columns):
 
 @pytest.mark.parametrize(
     "name",
-    ["t", "X", " TIME ", "Hours", "cycles", "Time [h]", "time_hrs", "TimeToFailure", "x_i", "Life in km", "Test time"],
+    [
+        "t",
+        "X",
+        " TIME ",
+        "Hours",
+        "cycles",
+        "Time [h]",
+        "time_hrs",
+        "TimeToFailure",
+        "x_i",
+        "Xi:m:n",
+        "Life in km",
+        "Test time",
+    ],
 )
 def test_names_of_the_time(name, file):
     assert read(file(table(f"{name},event", "1,0,1"))) == EVENTS
@@ -76,6 +89,7 @@ def test_status_values(name, values, file):
         ("time,staus", "1,0,1", "--column event=staus", {"columns": {"event": "staus"}}),
         ("time,cenosred", "0,1,0", "may bear on", {"columns": {"censored": 2}}),
         ("time,result", "0,1,0", "did not fail", {"failure": 0}),
+        ("time,no failure", "0,1,0", "may bear on", {"columns": {"censored": 2}}),
         ("time,flag", "1,0,1", "did not fail", {"columns": {"event": "FLAG"}}),
         ("time,Befund", "kaputt,heil,kaputt", "did not fail", {"columns": {"event": 2}, "failure": "kaputt"}),
         ("time,note", "-,still running,-", "did not fail", {"columns": {"event": 2}, "failure": ""}),
@@ -141,6 +155,9 @@ def test_plain_extra_columns(name, values, file):
         ("mark", ",x,"),
         ("result", "good,bad,good"),
         ("No.", "4,4,9"),
+        ("censored (left)", "0,1,0"),
+        ("unit", "h,min,h"),
+        ("size", "5,5,5"),
     ],
 )
 def test_a_column_that_may_tell_of_censoring_is_not_dropped(name, values, file):
@@ -150,7 +167,7 @@ def test_a_column_that_may_tell_of_censoring_is_not_dropped(name, values, file):
     assert read(path, ignore=name) == COMPLETE
 
 
-@pytest.mark.parametrize("name", ["cuont", "weight", "number of bearings", "removd", "grup size"])
+@pytest.mark.parametrize("name", ["cuont", "weight", "number of bearings", "removd", "grup size", "left_censored"])
 def test_nor_one_that_may_count_units(name, file):
     with pytest.raises(DataError, match="may bear on the lifetimes"):
         read(file(table(f"time,event,{name}", "1,0,1", "1,7,2")))

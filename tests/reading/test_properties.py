@@ -17,8 +17,8 @@ COUNTS = st.integers(1, 10**9) | st.integers(1, 4)
 
 @st.composite
 def samples(draw):
-    # From five rows on, a last row that happens to be the sum of the others is refused.
     times = sorted(draw(st.lists(TIMES, min_size=1, max_size=12)))
+    # From five rows on, a last row that happens to be the sum of the others is refused.
     assume(len(times) < 5 or not np.isclose(sum(times[:-1]), times[-1], rtol=1e-9, atol=0))
 
     def column(values):

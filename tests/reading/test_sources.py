@@ -138,6 +138,14 @@ def test_a_frame_whose_first_time_became_its_header():
         read(pd.read_csv(io.StringIO("0.5\n12\n")))
 
 
+def test_a_missing_time_in_a_single_column():
+    frame = pd.DataFrame({"time": [1, None, 3]})
+    for source in (lambda: frame, lambda: io.StringIO(frame.to_csv(index=False))):
+        with pytest.raises(DataError, match=r"(row 2|line 3), column 'time'.*missing value"):
+            read(source())
+        assert read(source(), missing="drop") == Sample.complete([1, 3])
+
+
 def test_streams_and_standard_input(file, monkeypatch):
     assert read(io.StringIO(CSV)) == read(io.BytesIO(workbook(Data=ROWS))) == WANT
     with file(CSV).open() as stream:

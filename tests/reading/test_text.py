@@ -84,6 +84,7 @@ def test_the_same_test(text, file):
         "time\n0,50\n2,00\n3,00\n4,00\n7,25\n",
         "Lot 7\nbreakdown voltage\n0.5\n2\n3\n4\n7.25\n",
         "Time to failure (h)\n0.5\n2\n3\n4\n7.25\n",
+        "Failures\n0.5\n2\n3\n4\n7.25\n",
         "Time, h\n0.5\n2\n3\n4\n7.25\n",
     ],
 )
@@ -165,6 +166,7 @@ def test_pairs_or_decimals(file):
         ('time,removed,note\n1,2,"\n2,0,x\n3,1,"\n', "line 2: a quote"),
         ('time,removed,note\n1,2,"open\n2,0,x\n', "line 2: a quote"),
         ("1.5,1\n2.5,0\n", "no header"),
+        ("time\n1\n2\nTotal\n3\n", "'Total' is not a number"),
         ("100 200\n300 400\n", "no header"),
         ("time\n1\n2\n\nNote: the other units survived\n", "not a number"),
         ("X,Laufzeit\n1,0.5\n2,0.7\n3,0.9\n", "could each be the time"),
