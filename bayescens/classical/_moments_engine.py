@@ -15,8 +15,8 @@ _BLOCK = 2**15  # elements worked on at a time, which keeps temporaries in the p
 
 
 def is_wide(log_mean: Array, log_square: Array) -> Array:
-    """Tell whether a variance can be had as ``E[z**2] - E[z]**2`` without cancellation."""
-    return log_square > 2 * log_mean + 1
+    """Tell whether a variance can be had as ``E[z**2] - E[z]**2`` for the loss of about one digit."""
+    return log_square > 2 * log_mean + 0.05
 
 
 def log_variance(log_mean: Array, log_square: Array, by_kernel: Array) -> Array:
@@ -124,7 +124,7 @@ class Engine:
         return bool(right and clock.has_inverse_moment(r, i + 1) and clock.has_inverse_moment(r + s, j + 1))
 
     def carried(self, grid: Grid, i: int, j: int, log_weight: Array | float) -> tuple[Array, Array]:
-        """Return the log densities of ``log H`` at failure ``j``: weighted by a function of failure ``i``, and plain."""
+        """Return the log density of ``log H`` at failure ``j``, weighted by a function of failure ``i`` and plain."""
         *_, plain = densities(grid, self.rates[: i + 1])
         both = np.stack([plain + log_weight, plain], axis=1)
         for rate in self.rates[i + 1 : j + 1]:

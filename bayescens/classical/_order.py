@@ -47,7 +47,7 @@ def grid_for(rates: Array) -> Grid:
 
 
 def wait(grid: Grid, log_density: Array, rate: Array | float) -> Array:
-    """Convolve with an exponential: ``f(h)`` becomes ``rate * e**(-rate h)`` times the integral of ``f(s) e**(rate s)``."""
+    """Convolve with an exponential: ``f(h)`` becomes the integral of ``f(s) rate e**(-rate (h - s))`` up to ``h``."""
     decay = lift(grid.h, log_density) * rate
     result = grid.below(log_density + (decay + lift(grid.y, log_density)))
     result += np.log(rate) - decay

@@ -74,7 +74,7 @@ class Clock:
         if not self._closed:
             # A bisection of log S is only as good as log S, which at some point overflows or rounds to 0.
             log_s = self.family.log_survival(np.exp(self._raw(_PROBES)) + self.origin, **self.params)
-            true = _PROBES[np.abs(np.log(-log_s) - _PROBES) < 1e-9]
+            true = _PROBES[np.abs(np.log(-log_s) - _PROBES) < 1e-5]
             if true.size > 1:
                 left = true[0] + np.array([0.0, 0.25, 0.5]) * (true[-1] - true[0])
                 right = true[-1] - np.array([0.0, 0.5, 1.0])

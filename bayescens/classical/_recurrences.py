@@ -56,7 +56,7 @@ def _relation(engine: Engine, shape: float, i: int, j: int, r: float, s: float) 
     rates = engine.rates[: j + 1]
     # No moment of order p draws on hazards beyond this, where z**p has all but vanished for the last p.
     farthest = np.sum(1 / rates) + (90 + 2 * j + (r + s) / shape) / rates[-1]
-    p, log_weights = _terms(shape, 4 * _HANDOVER + (80 + 3 * shape) / -engine.clock.log_z(np.log(farthest)))
+    p, log_weights = _terms(shape, 4 * _HANDOVER + (80 + 3 * shape) / -engine.clock.log_z(np.log(farthest)).item())
     orders = s + shape + p
     log_weights = log_weights - np.log(orders)
 

@@ -1,0 +1,20 @@
+"""Planning a life test: how long it will take, how precise it will be, and which units to withdraw when.
+
+Every function takes planning values first: a `Lifetime`, or the `Posterior` of a pilot test.
+"""
+
+from bayescens.design._best import best_plan, smallest_test, tradeoff
+from bayescens.design._duration import Duration, duration, duration_ratio, expected_duration
+from bayescens.design._precision import information, precision
+
+__all__ = [
+    "Duration",
+    "best_plan",
+    "duration",
+    "duration_ratio",
+    "expected_duration",
+    "information",
+    "precision",
+    "smallest_test",
+    "tradeoff",
+]

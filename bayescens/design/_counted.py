@@ -1,0 +1,47 @@
+"""The course of a test with inspections, from the exact distribution of the units still on test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescens._types import Array
+from bayescens.design._ranks import binomial_chance
+from bayescens.errors import DataError
+from bayescens.families import Lifetime
+from bayescens.plans import Inspections
+
+_MOST_UNITS = 10**6
+_RARE = 1e-25
+
+
+@dataclass(frozen=True)
+class Counts:
+    """For each interval: the units expected to enter it, the hazard gained in it, and the chance it is the last."""
+
+    entering: Array
+    gained: Array
+    ending: Array
+
+
+@np.errstate(all="ignore")
+def counts_of(life: Lifetime, plan: Inspections) -> Counts:
+    """Follow the test from one inspection to the next. Withdrawals are rounded down, so means alone would not do."""
+    if plan.n > _MOST_UNITS:
+        raise DataError(f"a plan with inspections can be worked out for up to {_MOST_UNITS:,} units, not {plan.n:,}.")
+    gained = np.nan_to_num(np.diff(-life.logsf(plan.times), prepend=0.0), nan=np.inf, posinf=np.inf).clip(0)
+    entering, ending = np.zeros((2, len(plan.times)))
+    alive, chances = np.array([plan.n]), np.ones(1)
+    for stage, p in enumerate(-np.expm1(-gained)):
+        entering[stage], after = alive @ chances, np.zeros(alive[-1] + 1)
+        reach = 11 * np.sqrt(alive[-1] * p * (1 - p)) + 40
+        for some in np.array_split(np.arange(len(alive)), 1 + len(alive) // 256):
+            fewest, most = alive[some[[0, -1]]]
+            left = np.arange(max(0, int(fewest * (1 - p) - reach)), min(most, int(most * (1 - p) + reach)) + 1)
+            steps = binomial_chance(alive[some, None] - left, alive[some, None], p)
+            np.add.at(after, left - plan._withdrawn(stage, left), chances[some] / steps.sum(axis=1) @ steps)
+        ending[stage] = after[0]
+        alive = np.nonzero(after[1:] > _RARE)[0] + 1
+        if not alive.size:
+            break
+        chances = after[alive]
+    return Counts(entering, gained, ending)

@@ -1,0 +1,154 @@
+"""What one failure tells about the parameters: the gradient of the log hazard, at each cumulative hazard."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from bayescens._scales import DOMAINS
+from bayescens._types import Array, Operand, Params
+from bayescens.classical._order_clock import clock_of, location_of
+from bayescens.classical._order_grid import WEIGHTS, Grid, lift, settle
+from bayescens.errors import ConvergenceWarning, FitError, warn
+from bayescens.families import Lifetime
+from bayescens.families.base import hazards_anywhere
+from bayescens.families.traits import traits
+
+_STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}  # central differences of order six
+_STEP = 0.005  # as a share of a parameter, of the distance to a moving end of the support, and as a change in log H
+_LEVELS = (-600.0, 6.5)  # the log H within which any family's functions can be evaluated
+_PROMISED = 1e-7
+
+
+def gradient(function: Callable[[Params], Array], params: Params, steps: Params) -> Array:
+    """Return the derivatives by each parameter, along a new first axis."""
+    slopes = []
+    for name, value in params.items():
+        step = 2.0 ** np.floor(np.log2(steps[name]))  # so that adding it is exact
+        changes = (
+            weight * (function({**params, name: value + k * step}) - function({**params, name: value - k * step}))
+            for k, weight in _STENCIL.items()
+        )
+        slopes.append(sum(changes) / step)
+    return np.array(slopes)
+
+
+class Scores:
+    """The gradients for one lifetime. They are found for its standard form, and `units` turns them back."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, life: Lifetime) -> None:
+        self.life, self.clock, self.family = life, clock_of(life), life.family
+        found, clock = traits(life.family), self.clock
+        self.movers = found.movers
+        self.units = np.exp([found.powers.get(name, 0) * clock.log_unit for name in life.params])
+        self._steps = {name: self._step(name) for name in life.params}
+        self.steps = {name: step * unit for (name, step), unit in zip(self._steps.items(), self.units, strict=True)}
+        # Closer than this to an end of the support, rounding decides what the family's functions return.
+        near = [1e-9 if movers else 1e-13 for movers in self.movers]
+        last = clock.high - near[1] * abs(clock.high) if clock.high < np.inf else 1e280
+        ends = np.array([clock.low + max(near[0] * abs(clock.low), 1e-280), last])
+        reach = hazards_anywhere(self.family, ends, clock.params)[0]
+        self.first, self.last = np.fmax(reach[0], _LEVELS[0]), np.fmin(reach[1], _LEVELS[1])
+
+    def _time(self, y: Operand) -> Array:
+        return np.exp(self.clock.log_z(y)) + self.clock.origin
+
+    def _step(self, name: str) -> float:
+        params, (low, high) = self.clock.params, DOMAINS[self.family.parameters[name]]
+        room = np.inf if name == location_of(self.family) else min(params[name] - low, high - params[name])
+        step = _STEP * (room if room < np.inf else max(abs(params[name]), 1.0))
+        t = self._time(np.array([-2.0, 0.0, 1.0]))
+        t = t[(t > self.clock.low) & (t < self.clock.high)]
+        for _ in range(12):
+            before, after = (hazards_anywhere(self.family, t, params | {name: params[name] + x})[0] for x in (0, step))
+            change = np.abs(after - before).max(initial=0.0)
+            if change < 2 * _STEP:
+                break
+            step *= np.fmax(_STEP / change, 0.01)
+        return step
+
+    def _at(self, y: Array) -> Array:
+        params, t = self.clock.params, self._time(np.clip(y, self.first, self.last))
+        steps: dict[str, Operand] = dict(self._steps)
+        for side, end in enumerate((self.clock.low, self.clock.high)):
+            for name in self.movers[side]:
+                moved = self.family.support(**params | {name: params[name] + self._steps[name]})[side]
+                steps[name] = np.minimum(steps[name], _STEP * np.abs((t - end) * self._steps[name] / (moved - end)))
+        return gradient(lambda values: self.family.log_hazards(t, **values)[1] + np.zeros_like(t), params, steps)
+
+    def _check_regular(self, fewest: float) -> None:
+        """Refuse a parameter that moves an end of the support where failures come too close to that end."""
+        low, high = self.clock.low, self.clock.high
+        early, late = self.first + np.array([0.0, 1.0]), self.last - np.array([0.1, 0.0])
+        rise = np.diff(np.log(self._time(early) - low))[0]
+        fall = -np.diff(np.log(high - self._time(late)))[0] / np.diff(np.exp(late))[0]
+        for names, crowded in zip(self.movers, (2 * rise > 1 - 1e-6, 2 * fall > fewest * (1 - 1e-6)), strict=True):
+            if names and crowded:
+                raise FitError(
+                    f"under {self.life} there is no finite Fisher information for {names[0]}: it moves an end of the "
+                    "support, and failures crowd against that end. Judge the plan by a Monte Carlo study."
+                )
+
+    @np.errstate(all="ignore")
+    def grid_for(self, grid: Grid, log_counts: Callable[[Grid], Array], fewest: float) -> Grid:
+        """Refine a grid for densities of failures, given as (node, row, panel), with ``fewest`` units at the end."""
+        self._check_regular(fewest)
+
+        def squares(grid: Grid, scores: Array) -> Array:
+            counts = log_counts(grid) + grid.y[:, None]
+            return np.concatenate([grid.panels(counts + 2 * np.log(np.abs(score))[:, None]) for score in scores])
+
+        def integrals(grid: Grid) -> Array:
+            return squares(grid, np.nan_to_num(self._at(grid.y), posinf=0.0, neginf=0.0))
+
+        found = settle(self.clock.fit(grid).with_edges(np.array([self.first, self.last])), integrals, -650.0)
+        # Out of the family's reach the gradient is held still, so what counts is how fast it was still changing.
+        grid, edge = found.grid, self._at(np.array([self.first, self.first + 1, self.last, self.last - 0.3]))
+        drift = np.sqrt(np.abs(edge[:, 0::2] - edge[:, 1::2])) * np.sqrt(np.abs(edge[:, 0::2] + edge[:, 1::2]))
+        outside = np.stack([grid.before(self.first), ~grid.before(self.last)])
+        held = np.nan_to_num(drift, posinf=0.0) @ outside
+        broken = ~np.isfinite(self._at(grid.y)) / self._scale()
+        missed = np.exp(squares(grid, held[:, None] + broken) - found.logs[:, None]).sum(axis=1)
+        error = np.where(found.logs > -650, np.maximum(missed, found.errors), 0.0).max()
+        if error > _PROMISED:
+            warn(
+                f"the information under {self.life} may have a relative error of {min(error, 1.0):.0e}: some failures "
+                "fall where the family's functions lose their digits.",
+                ConvergenceWarning,
+            )
+        return grid
+
+    def _scale(self) -> Array:
+        """The change in each parameter that moves ``log H`` by about 1."""
+        return np.array(list(self._steps.values()))[:, None, None] / _STEP
+
+    @np.errstate(all="ignore")
+    def weigher(self, grid: Grid) -> Callable[[Array], Array]:
+        """Return the function that takes densities of failures, (node, row, panel), to a matrix for each row."""
+        scores = np.nan_to_num(self._at(grid.y), posinf=0.0, neginf=0.0)
+        size = np.maximum(np.abs(scores).max(axis=0), 1e-300)
+        directions = scores / size / self.units[:, None, None]
+        products = np.einsum("anp,bnp,n,p->npab", directions, directions, WEIGHTS, grid.half)
+
+        @np.errstate(all="ignore")
+        def weigh(log_counts: Array) -> Array:
+            counts = np.exp(log_counts + lift(grid.y + 2 * np.log(size), log_counts))
+            return np.tensordot(counts, products, ([0, 2], [0, 1]))
+
+        return weigh
+
+    @np.errstate(all="ignore")
+    def of_intervals(self, times: Array, entering: Array, gained: Array) -> Array:
+        """Return the information in binomial counts of failures between inspections."""
+
+        def gains(params: Params) -> Array:
+            return np.diff(np.exp(hazards_anywhere(self.family, times, params)[0]), prepend=0.0)
+
+        weights = entering / np.expm1(gained)
+        used = (weights > 0) & np.isfinite(weights)
+        slopes = gradient(gains, self.life.params, self.steps)[:, used]
+        return slopes * weights[used] @ slopes.T
+
+
+scores_of = lru_cache(maxsize=128)(Scores)

@@ -1,0 +1,109 @@
+"""Finding the best removal scheme: by trying them all, or by a beam search."""
+
+import itertools
+from math import comb
+
+import numpy as np
+
+from bayescens._types import Array
+from bayescens.design._criteria import Criterion
+from bayescens.errors import DataError, FitError
+
+TIE = 1e-10  # scores this close are equal, and the shorter test wins
+_QUICK = 3e8  # operations: about a second
+_MOST_CELLS = 10**8
+_BEAM = 12
+_ALL_STAGES = 24  # with more failures than this, a move reaches only some of the stages
+
+
+class Pool:
+    """The schemes that have been scored, a row for each."""
+
+    def __init__(self, criterion: Criterion, exhaustive: bool | None) -> None:
+        if not (exhaustive is None or isinstance(exhaustive, bool | np.bool_)):
+            raise DataError(f"exhaustive must be True, False or None, not {exhaustive!r}.")
+        self.criterion, n, m = criterion, criterion.n, criterion.m
+        count = comb(n - 1, m - 1)
+        if exhaustive and count * m > _MOST_CELLS:
+            raise DataError(f"n = {n} and m = {m} give too many schemes to try them all. Leave it to the search.")
+        self.exhaustive = bool(count * criterion.work <= _QUICK if exhaustive is None else exhaustive or count == 1)
+        self.schemes = _all_schemes(n, m) if self.exhaustive else _starts(n, m)
+        self.scores, self.durations = criterion(self.schemes)
+        self._known = set() if self.exhaustive else {row.tobytes() for row in self.schemes}
+        self._expanded: set[int] = set()
+
+    def best(self, limit: float) -> int:
+        """Return the row of the best scheme whose expected duration is within a limit."""
+        # Type-II censoring is the quickest scheme, and is always in the pool.
+        shortest, limit = self.durations.min(), limit + 1e-12 * abs(limit)
+        if shortest > limit:
+            raise FitError(
+                f"no scheme for n = {self.criterion.n} and m = {self.criterion.m} has an expected duration within "
+                f"{limit:.6g}: the quickest takes {shortest:.6g}. Raise n or the limit, or lower m."
+            )
+        if not self.exhaustive:
+            self._improve(limit)
+        scores = np.where(self.durations <= limit, self.scores, np.inf)
+        if scores.min() == np.inf:
+            raise FitError("the criterion is infinite for every scheme: the lifetime's tail is too heavy.")
+        (tied,) = np.nonzero(scores <= scores.min() + TIE)
+        return int(tied[np.argmin(self.durations[tied])])
+
+    def _improve(self, limit: float) -> None:
+        """Expand the leading schemes until all have been, or the work allowed is spent."""
+        allowed = len(self.schemes) + 4 * _QUICK / self.criterion.work
+        for width in (1, _BEAM if self.criterion.work < 3e4 else 2):
+            while len(self.schemes) < allowed or width == 1:
+                fresh = [row for row in self._leaders(limit, width) if row not in self._expanded]
+                if not fresh:
+                    break
+                self._expanded.update(fresh)
+                self._add(np.concatenate([_neighbours(self.schemes[row]) for row in fresh]))
+
+    def _leaders(self, limit: float, width: int) -> list[int]:
+        """Return the best schemes within the limit, and the better ones that overrun it least."""
+        (within,) = np.nonzero(self.durations <= limit)
+        within = within[np.lexsort((self.durations[within], np.round(self.scores[within] / TIE)))[:width]]
+        (over,) = np.nonzero((self.durations > limit) & (self.scores < self.scores[within[0]] - TIE))
+        return [*within.tolist(), *over[np.argsort(self.durations[over])[:width]].tolist()]
+
+    def _add(self, schemes: Array) -> None:
+        rows = {row.tobytes(): index for index, row in enumerate(schemes)}
+        new = schemes[[index for key, index in rows.items() if key not in self._known]]
+        self._known.update(rows)
+        if len(new):
+            scores, durations = self.criterion(new)
+            self.schemes = np.concatenate([self.schemes, new])
+            self.scores, self.durations = np.r_[self.scores, scores], np.r_[self.durations, durations]
+
+
+def _all_schemes(n: int, m: int) -> Array:
+    count, cuts = comb(n - 1, m - 1), itertools.chain.from_iterable(itertools.combinations(range(1, n), m - 1))
+    bars = np.fromiter(cuts, np.int16, count * (m - 1)).reshape(count, m - 1)
+    return np.diff(bars, axis=1, prepend=np.int16(0), append=np.int16(n)) - 1
+
+
+def _moves(scheme: Array, source: int, targets: Array, amounts: Array) -> Array:
+    """Return the schemes made by moving each amount of removals from one stage to each of the others."""
+    to, amount = (x.ravel() for x in np.meshgrid(targets, amounts))
+    moved = np.tile(scheme, (len(to), 1))
+    moved[:, source] -= amount
+    moved[np.arange(len(to)), to] += amount
+    return moved
+
+
+def _starts(n: int, m: int) -> Array:
+    """Return the schemes that share the removals between the last failure and one other, Type-II among them."""
+    last = np.r_[np.zeros(m - 1, dtype=int), n - m]
+    stages, amounts = (np.unique(np.linspace(0, top, _ALL_STAGES).round().astype(int)) for top in (m - 1, n - m))
+    return np.unique(_moves(last, m - 1, stages, amounts), axis=0)
+
+
+def _neighbours(scheme: Array) -> Array:
+    m, (used,) = len(scheme), np.nonzero(scheme)
+    powers, found = 2 ** np.arange(13), [scheme[None]]
+    for source in used.tolist():
+        near = np.r_[0, m - 1, used, source - powers, source + powers]
+        targets = np.arange(m) if m <= _ALL_STAGES else np.unique(near.clip(0, m - 1))
+        found.append(_moves(scheme, source, targets, np.r_[powers[powers < scheme[source]], scheme[source]]))
+    return np.concatenate(found)
