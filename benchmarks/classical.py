@@ -22,7 +22,8 @@ def data(rows: int) -> tuple[np.ndarray, np.ndarray]:
 
 def ours(times: np.ndarray, failed: np.ndarray) -> float:
     ml = bc.classical.mle(bc.Sample.right_censored(times, failed), "weibull")
-    return [(ml[name].value, ml[name].se) for name in ("shape", "scale")][0][0]
+    estimates = {name: (ml[name].value, ml[name].se) for name in ("shape", "scale")}
+    return estimates["shape"][0]
 
 
 def with_scipy(times: np.ndarray, failed: np.ndarray) -> float:

@@ -104,14 +104,17 @@ class _Intervals:
     def share_out(self, candidates: Array, tolerance: float) -> Array:
         """Return the expected failures at each row, by EM with squared extrapolation (Varadhan and Roland 2008)."""
         result, active, part = self._expect(candidates)[0], np.arange(candidates.shape[1]), self
+        longest = np.full(len(active), 4.0)
         for _ in range(_CYCLES):
             start = result[:, active]
             once = part._step(start)[0]
             twice, height = part._step(once)
             first, second = once - start, twice - 2 * once + start
-            stride = np.nan_to_num(np.sqrt((first**2).sum(axis=0) / (second**2).sum(axis=0)), nan=1.0).clip(1, 1e4)
+            stride = np.nan_to_num(np.sqrt((first**2).sum(axis=0) / (second**2).sum(axis=0)), nan=1.0)
+            stride = stride.clip(1, longest[active])
             leap, reached = part._step(np.maximum(start + 2 * stride * first + stride**2 * second, twice / 20))
             result[:, active] = np.where(reached >= height, leap, twice)
+            longest[active] = np.where(reached >= height, np.maximum(4 * stride, longest[active]), 1 + stride / 4)
             moving = np.abs(np.cumsum(first, axis=0)).max(axis=0) > tolerance * start.sum(axis=0)
             if not moving.any():
                 break

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 TESTS = ("ks", "cvm", "ad")
 
 _MOST_TIED = 10**5  # a simulated sample has a row for each exact failure
-_TOLERANCE = 1e-5  # of Turnbull's iteration, which is far below the noise in the statistics
+_ROUGH = 1e-4  # a tolerance for Turnbull's iteration that is well below the sampling noise
 
 
 def goodness_of_fit(
@@ -77,6 +77,7 @@ def goodness_of_fit(
         if sample.plan is None
         else partial(fitted_plan(fit, sample.plan)._simulate, life)
     )
+    # The comparison is fair only if the sample's statistics are computed just as the simulated ones are.
     observed = statistics(fit.family, rows, life.params)
     beyond, counted = np.zeros(len(TESTS)), 0
     for part in refits(fit, life, partial(draw, rng), total, None, exact):
@@ -89,18 +90,21 @@ def goodness_of_fit(
         raise FitError(f"none of the {total:,} simulated samples has an estimate, so there is no p-value.")
     if counted < total:
         warn(f"{total - counted:,} of {total:,} simulated samples have no estimate. The p-values rest on the others.")
-    table = {"statistic": observed[:, 0], "p_value": (beyond + 1) / (counted + 1)}
+    table = {
+        "statistic": statistics(fit.family, rows, life.params, 1e-9)[:, 0],
+        "p_value": (beyond + 1) / (counted + 1),
+    }
     return pd.DataFrame(table, index=pd.Index(TESTS, name="test"))
 
 
 @np.errstate(all="ignore")
-def statistics(family: Family, rows: Rows, params: Params) -> Array:
+def statistics(family: Family, rows: Rows, params: Params, tolerance: float = _ROUGH) -> Array:
     """Return the three statistics of each sample, with shape (3, batch).
 
     In terms of the fitted u = F(t), the gap between the two estimates is linear from each recorded time to the next,
     if a rise within an interval is spread as the fit would have it. So its integrals have closed forms.
     """
-    estimate = empirical(rows, _TOLERANCE)
+    estimate = empirical(rows, tolerance)
 
     def padded(x: Array, first: Array | float, last: Array | float) -> Array:
         return np.vstack([np.broadcast_to(first, x.shape[1]), x, np.broadcast_to(last, x.shape[1])])
