@@ -31,18 +31,22 @@ __all__ = [
     "__version__",
     "build_model",
     "censor",
+    "classical",
     "compare",
     "datasets",
+    "design",
     "families",
     "fit",
     "lifetime",
     "load",
     "math",
     "plans",
+    "plots",
     "priors",
     "read",
     "report",
     "simulate",
+    "study",
 ]
 
 # These load when first used, so that importing the package and starting the command line stay quick.

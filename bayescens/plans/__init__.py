@@ -1,6 +1,5 @@
 """Censoring plans: how a life test is run."""
 
-from bayescens.plans._base import MAX_FAILURES as MAX_FAILURES
 from bayescens.plans._base import Plan
 from bayescens.plans._base import as_plan as as_plan
 from bayescens.plans._failures import Binomial, Progressive

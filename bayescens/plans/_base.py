@@ -7,8 +7,6 @@ from bayescens._types import Array
 from bayescens.errors import DataError
 from bayescens.families import Lifetime
 
-MAX_FAILURES = 10**7  # each has a row of its own
-
 
 class Plan:
     """The base class of the plans."""

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescens._checks import as_number, as_whole
+from bayescens._checks import MAX_FAILURES, as_number, as_whole
 from bayescens._rows import Rows
 from bayescens._schemes import format_scheme
 from bayescens._tails import mirror
 from bayescens._types import Array
 from bayescens.errors import DataError
 from bayescens.families import Lifetime
-from bayescens.plans._base import MAX_FAILURES, Plan
+from bayescens.plans._base import Plan
 from bayescens.plans._failures import Progressive, play
 
 

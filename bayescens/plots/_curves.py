@@ -143,7 +143,7 @@ def probability(fit: Posterior | Fit, *, level: float = 0.95, ax: Axes | None = 
         ax.xaxis.set_minor_formatter("{x:.3g}")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.grid(which="both", linewidth=0.3)
-    return legend(ax, loc="upper left")
+    return legend(ax, loc="lower right")
 
 
 def profile(estimate: Estimate, *, level: float = 0.95, ax: Axes | None = None) -> Axes:

@@ -101,3 +101,26 @@ def test_the_wrong_subject_is_named(post, ax):
             draw(SMALL, ax=ax)
     with pytest.raises(bc.DataError, match="two parameters"):
         plots.joint(post, ax=ax)
+
+
+def test_duration_runs_from_type_ii_to_all_removed_first(ax):
+    plots.duration(bc.lifetime("exponential", rate=1), 6, [2, 4], ax=ax)
+    assert line(ax, "m = 2")[1, [0, -1]] == approx([1 / 6 + 1 / 5, 1 / 6 + 1])
+    assert line(ax, "all 6")[1, 0] == approx(2.45)
+
+
+def test_the_tradeoff_shows_its_table(ax):
+    table = bc.design.tradeoff(bc.lifetime("weibull", shape=2, scale=1), 10, 4)
+    plots.tradeoff(table, ax=ax)
+    assert ax.lines[0].get_xydata() == approx(table[["duration", "efficiency"]].to_numpy())
+    assert ax.texts[0].get_text() == "(0*3, 6)"
+
+
+def test_a_studys_error_bars_are_two_standard_errors(ax):
+    plans = [bc.plans.Progressive.even(12, m) for m in (4, 8)]
+    result = bc.study(bc.lifetime("exponential", rate=1), plans, reps=50, seed=1)
+    plots.study(result, "bias", ax=ax)
+    want = result.estimates.query("estimator == 'mle'")
+    bars = np.array(ax.containers[0].lines[2][0].get_segments())[..., 0]
+    assert bars == approx(want[["bias"]].to_numpy() + want[["bias_mcse"]].to_numpy() * [-2, 2])
+    assert len(ax.get_yticklabels()) == 2
