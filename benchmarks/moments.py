@@ -4,7 +4,7 @@ import numpy as np
 from _timing import best_of, show
 
 import bayescens as bc
-from bayescens.classical._moments import moments
+from bayescens.classical import moments
 
 SCALE, SHAPE = 10.0, 1.5
 LIFE = bc.lifetime("weibull", shape=SHAPE, scale=SCALE)

@@ -140,7 +140,7 @@ def tradeoff(
     for row in sorted({pool.best(limit) for limit in limits}, key=lambda row: pool.durations[row]):
         if not front or pool.scores[row] < pool.scores[front[-1]] - TIE:
             front.append(row)
-    scores, power = pool.scores[front], len(lives_of(life)[0].params) if criterion == "D" else 1
+    scores, power = pool.scores[front], pool.criterion.parameters if criterion == "D" else 1
     columns = {
         "duration": pool.durations[front],
         pool.criterion.column: pool.criterion.value(scores),

@@ -85,6 +85,7 @@ class Criterion:
         What `value` is called in a table.
     work : int
         Roughly the operations spent on one scheme.
+    parameters : int
     """
 
     def __init__(
@@ -92,7 +93,8 @@ class Criterion:
     ) -> None:
         self.n, self.m, self.group_size, self._name = n, m, group_size, name
         self.work = m * (n - m + 1) + 8 * n + (100 + n) * len(lives) + 300
-        count, ranks = len(lives[0].params), _Ranks(n, group_size)
+        self.parameters = count = len(lives[0].params)
+        ranks = _Ranks(n, group_size)
         if not isinstance(name, str) or name not in _NAMED:
             linear = [linearized(life, name, _NAMED) for life in lives]
             self._slopes = np.array([slopes / (value if relative else 1.0) for value, slopes in linear])[:, :, None]

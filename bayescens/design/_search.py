@@ -61,9 +61,13 @@ class Pool:
                 self._add(np.concatenate([_neighbours(self.schemes[row]) for row in fresh]))
 
     def _leaders(self, limit: float, width: int) -> list[int]:
-        """Return the best schemes within the limit, and the better ones that overrun it least."""
+        """Return the best schemes within the limit, the best of each kind, and better ones that overrun it least."""
         (within,) = np.nonzero(self.durations <= limit)
-        within = within[np.lexsort((self.durations[within], np.round(self.scores[within] / TIE)))[:width]]
+        ranked = within[np.lexsort((self.durations[within], np.round(self.scores[within] / TIE)))]
+        # The best few are often all alike. A scheme's kind is the stage of its largest early removal.
+        kinds = self.schemes[ranked, :-1].argmax(axis=1) if self.criterion.m > 1 else ranked
+        varied = np.sort(np.unique(kinds, return_index=True)[1])
+        within = ranked[np.union1d(np.arange(len(ranked))[:width], varied[: width // 2])]
         (over,) = np.nonzero((self.durations > limit) & (self.scores < self.scores[within[0]] - TIE))
         return [*within.tolist(), *over[np.argsort(self.durations[over])[:width]].tolist()]
 

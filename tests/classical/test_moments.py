@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import integrate
 
 import bayescens as bc
-from bayescens.classical._moments import moments
+from bayescens.classical import moments
 from bayescens.plans import Progressive
 from tests.families.cases import MEMBERS, member, name_of
 from tests.support import Chen, label, life_of, reference
@@ -171,8 +171,8 @@ def test_a_distant_location_costs_no_digits(mu):
 
 
 def test_lifetimes_that_can_be_negative():
-    got = moments(bc.lifetime(Centred, rate=0.5), PLANS[0])
-    gaps = 2 / np.array(rates_of(PLANS[0]))
+    got = moments(bc.lifetime(Centred, rate=0.4), PLANS[0])
+    gaps = 2.5 / np.array(rates_of(PLANS[0]))
     mean, var = np.cumsum(gaps) - 1, np.cumsum(gaps**2)
     close(got.mean, mean, 1e-10)
     close(got.product(1, 3), var[0] + mean[0] * mean[2], 1e-10)
@@ -204,6 +204,17 @@ def test_every_family_against_simulation(family):
     assert (np.abs(times.mean(axis=1) - got.mean) < 4.5 * np.sqrt(got.var / 10_000)).all()
     close(np.cov(times), got.cov, 0.15)
     close(got.product(1, 3) - got.mean[0] * got.mean[2], got.cov[0, 2], 1e-8)
+
+
+def test_a_family_that_loses_its_tail_to_rounding():
+    class Naive(bc.Family):
+        parameters = {"shape": "positive"}
+
+        def log_survival(self, t, shape):
+            return bc.math.log(1 - (1 - bc.math.exp(-t)) ** shape)
+
+    want = moments(bc.lifetime("generalized_exponential", shape=2, scale=1), PLANS[0])
+    close(moments(bc.lifetime(Naive, shape=2), PLANS[0]).cov, want.cov, 1e-9)
 
 
 def test_bad_input_and_display():

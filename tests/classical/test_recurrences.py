@@ -4,8 +4,7 @@ from pytest import approx
 from scipy.special import factorial, poch
 
 import bayescens as bc
-from bayescens.classical._moments import moments
-from bayescens.classical._recurrences import recurrence
+from bayescens.classical import moments, recurrence
 from bayescens.plans import Progressive
 
 PLANS = [Progressive([4]), Progressive.complete(3), Progressive([2, 0, 1, 3], group_size=3)]
