@@ -209,8 +209,8 @@ class Estimates:
         key = (plan, rng, size)
         if key not in self._resampled:
             self._resampled.clear()
-            source = np.random.default_rng(rng)
-            self._resampled[key] = {i: Replicates.draw(self, i, plan, source, size) for i in np.flatnonzero(self.found)}
+            source, fitted = np.random.default_rng(rng), np.flatnonzero(self.found).tolist()
+            self._resampled[key] = {i: Replicates.draw(self, i, plan, source, size) for i in fitted}
         ends = np.full((2, self.rows.size), np.nan)
         values = self.value(target)
         directions = self.gradient(target)[1] if method == "bca" and not self.removals_for(target) else None

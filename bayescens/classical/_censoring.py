@@ -33,7 +33,7 @@ class Censoring:
         if not rows.failed.any() and ((lower == 0) | (upper == np.inf)).all():
             # Each unit was inspected once, so the records give the times of inspection outright.
             at = np.where(lower == 0, upper, lower)
-            lower, upper, chance = np.append(0 * at, at), np.append(at, at + np.inf), np.tile(shares, 2)
+            lower, upper, chance = np.append(0 * at, at), np.append(at, np.full(len(at), np.inf)), np.tile(shares, 2)
 
         ends = np.unique(np.concatenate([[0.0, np.inf], lower, upper]))
         starts, stops = np.searchsorted(ends, lower), np.searchsorted(ends, upper)

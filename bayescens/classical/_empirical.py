@@ -99,7 +99,7 @@ class _Intervals:
         mass, sf = _product_limit(failed, self.withdrawn)
         shared, chance = self._expect(mass)
         terms = ((self.failed, mass), (self.withdrawn, sf), (np.take_along_axis(self.counts, self.ends, 0), chance))
-        return shared, sum((n * np.log(np.where(n > 0, x, 1.0))).sum(axis=0) for n, x in terms)
+        return shared, np.vstack([n * np.log(np.where(n > 0, x, 1.0)) for n, x in terms]).sum(axis=0)
 
     def share_out(self, candidates: Array, tolerance: float) -> Array:
         """Return the expected failures at each row, by EM with squared extrapolation (Varadhan and Roland 2008)."""

@@ -187,7 +187,7 @@ class Fit:
         """Return a bootstrap. That of the latest whole-number seed is kept, so that quantities can share it."""
         size, rng = as_whole("resamples", resamples, 2, MAX_RESAMPLES), as_generator(seed)
         key = (size, int(seed)) if isinstance(seed, Integral) else None
-        if key in self._latest:
+        if key and key in self._latest:
             return self._latest[key]
         replicates = Replicates.draw(self._batch, 0, self.sample.plan, rng, size, progress=None)
         if key:

@@ -137,7 +137,8 @@ def test_a_distant_lomax_maximum_is_found(excess):
         return (shape + 1) * mp.fsum(t / (scale + t) for t in times) - len(times)
 
     with mp.workdps(50):
-        assert score(mp.mpf(ml["scale"].value * 0.9999)) > 0 > score(mp.mpf(ml["scale"].value * 1.0001))
+        value, se = mp.mpf(ml["scale"].value), ml["scale"].se
+        assert score(value - 1e-6 * se) > 0 > score(value + 1e-6 * se)
 
 
 @pytest.mark.parametrize("excess", [-0.3, -1e-3])
