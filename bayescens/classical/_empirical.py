@@ -50,7 +50,7 @@ def empirical(rows: Rows, tolerance: float = 1e-9) -> Empirical:
     kinds = ((rows.times, rows.failed), (rows.upper, rows.counts), (rows.times, alive), (rows.lower, rows.counts))
     used = [counts.any(axis=1) for _, counts in kinds]
     times, counts = (
-        np.vstack([np.broadcast_to(pair[j][u], (u.sum(), rows.size)) for pair, u in zip(kinds, used, strict=True)])
+        np.vstack([np.broadcast_to(pair[j][u], (int(u.sum()), rows.size)) for pair, u in zip(kinds, used, strict=True)])
         for j in (0, 1)
     )
     times = np.where(counts > 0, times, np.inf)
