@@ -6,7 +6,7 @@ is linear near 0 and exponential beyond, so long tails cost few nodes. The weigh
 where the trapezoid rule converges geometrically. Comparing it with every second node estimates its error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ _NARROWEST = 1e-11  # a thinner ridge is lost in rounding
 _FIRST_REACH, _LAST_REACH = 7, 31
 _HOPELESS = 80.0  # this far below the peak, in the logarithm, a ridge is not worth following
 _MOST_NODES = 2_500_000
+_LEFT_SHORT = 0.03  # the share of a batch whose tails may be cut off, which shows in `Grid.lost`
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Accuracy:
 
 
 FINE = Accuracy((1 / 16, 1 / 6, 1 / 3), depth=30, tolerance=3e-4, score_step=0.25, rays=48)
-BATCH = Accuracy((1 / 3, 0.4, 0.5), depth=18, tolerance=1e-2, score_step=0.5, rays=8)
+BATCH = Accuracy((1 / 3, 0.4, 0.5), depth=18, tolerance=2e-3, score_step=0.5, rays=8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,8 @@ class Grid:
     rim : ndarray of bool
         The last nodes that can be reached.
     step : float
+    gamma : tuple of ndarray, optional
+        If the last axis is a conjugate multiplier, the shape and the log rate of its distribution on each line.
     """
 
     surface: Surface
@@ -78,6 +81,7 @@ class Grid:
     log_total: Array
     rim: Array
     step: float
+    gamma: tuple[Array, Array] | None = None
 
     @cached_property
     def weights(self) -> Array:
@@ -144,8 +148,13 @@ def roughness(weights: Array) -> Array:
         if n > 1:
             # Both phases of a wave near that frequency count, so that a lucky cancellation cannot hide it.
             along = np.moveaxis(weights, axis, 0).reshape(n, -1, weights.shape[-1]).sum(axis=1)
-            result += np.abs(np.exp(3.1j * np.arange(n)) @ along)
+            result += np.abs(wave(n) @ along)
     return result
+
+
+def wave(n: int) -> Array:
+    """Return a complex wave near the highest frequency that ``n`` nodes can hold."""
+    return np.exp(3.1j * np.arange(n))
 
 
 @np.errstate(all="ignore")
@@ -172,7 +181,7 @@ def _cover(surface: Surface, peak: Peak, reach: Array, step: float, depth: float
         matters = grid.log_weights > -depth
         if not matters.any():
             return grid, reach
-        used = [u[np.moveaxis(matters, k, 0).reshape(len(u), -1).any(axis=1)] for k, u in enumerate(axes)]
+        used = [u[_wanted(matters, k)] for k, u in enumerate(axes)]
         needed = np.array([(u[0], u[-1]) for u in used])
         short = (needed == [(u[0], u[-1]) for u in axes]) & (np.abs(reach) < _LAST_REACH)
         if not short.any() or matters[..., 0].size > _MOST_NODES:
@@ -180,7 +189,14 @@ def _cover(surface: Surface, peak: Peak, reach: Array, step: float, depth: float
         reach = reach + short * np.array([-4, 4])
 
 
-def _stretch(u: Array) -> tuple[Array, Array]:
+def _wanted(matters: Array, axis: int) -> Array:
+    """Mark the places along an axis that enough samples need. A few long tails must not widen a whole batch's grid."""
+    samples = np.moveaxis(matters, axis, 0).reshape(matters.shape[axis], -1, matters.shape[-1]).any(axis=1).sum(axis=1)
+    return samples > _LEFT_SHORT * samples.max()
+
+
+def stretch(u: Array) -> tuple[Array, Array]:
+    """Return the offsets of nodes in standard deviations, and the logs of their slopes in u, as columns."""
     return _BEND * np.sinh(u / _BEND)[:, None], np.log(np.cosh(u / _BEND))[:, None]
 
 
@@ -195,7 +211,7 @@ def _lay(surface: Surface, peak: Peak, axes: list[Array], step: float) -> Grid:
         root = np.swapaxes(np.linalg.qr(frame.swapaxes(1, 2), mode="r"), 1, 2) if len(centre) > 1 else frame
         sd = np.abs(root[:, 0, 0])
         spread = (sd / np.hypot(1, sd / _WIDEST)).reshape(*lead, 1, -1)
-        offset, log_stretch = _stretch(u)
+        offset, log_stretch = stretch(u)
         trend = (root[:, :, 0] / root[:, :1, 0]).T.reshape(len(centre), *lead, 1, -1)
         moved = centre.reshape(trend.shape) + trend * (spread * offset)
         free = [z[..., None, :] for z in free] + [moved[0]]
@@ -210,12 +226,13 @@ def _lay(surface: Surface, peak: Peak, axes: list[Array], step: float) -> Grid:
         return _normalised(surface, free, surface(points) + log_slope, step)
     # The multiplier times its rate is a standard gamma variable, whatever the other parameters are.
     log_density, shape, log_rate = surface.conditional(points)
-    offset, log_stretch = _stretch(axes[-1])
+    offset, log_stretch = stretch(axes[-1])
     spread = np.maximum(shape, 1) ** -0.5
     log_gamma = np.log(np.maximum(shape, 1)) + spread * offset
     own = shape * log_gamma - np.exp(log_gamma) - gammaln(shape) + np.log(spread) + log_stretch
     free = [z[..., None, :] for z in free] + [log_gamma - log_rate[..., None, :]]
-    return _normalised(surface.uncollapsed(), free, (log_density + log_slope)[..., None, :] + own, step)
+    grid = _normalised(surface.uncollapsed(), free, (log_density + log_slope)[..., None, :] + own, step)
+    return replace(grid, gamma=(shape, log_rate))
 
 
 def _conditional_peak(

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayescens._newton import Peak
 from bayescens._scales import Range, take
 from bayescens._targets import Target
 from bayescens._types import Array, Params
@@ -22,6 +23,8 @@ Exponent = Callable[[Array], Array]
 
 _IGNORED = 1e-9  # the probability of nodes where a quantity cannot be computed
 _EDGE = 750.0  # on a log scale, a free number beyond this stands for an end of the range
+_RUNAWAY = 1e4  # a log integrand that has climbed this far, and found no peak, has none
+_TOGETHER = 100  # samples whose integrands are given new grids at once
 
 
 class Marginal:
@@ -166,6 +169,8 @@ class FromDraws(Marginal):
 class FromGrid(Marginal):
     """A quantity's posterior by quadrature."""
 
+    wanted: Array | bool = True  # the samples whose expectations are worth a grid of their own
+
     def __init__(self, block: Block, target: Target, grid: Grid | None = None) -> None:
         super().__init__(block, target)
         self.grid = grid = grid or block.grid
@@ -222,20 +227,45 @@ class FromGrid(Marginal):
         escaping = total(share * self._rim_share) / self.grid.step > np.maximum(
             accuracy.tolerance**2, 10 * self.grid.lost
         )
-        rough = roughness(share) > np.maximum(accuracy.tolerance, 10 * self.grid.error)
+        rough = self._roughness(share) > np.maximum(accuracy.tolerance, 10 * self.grid.error)
         result = result.copy()
-        for i in np.flatnonzero(np.isfinite(result) & (escaping | rough)):
-            result[i] = self._regridded(int(i), result[i], share[..., i], exponent, what)
+        todo = np.flatnonzero(np.isfinite(result) & (escaping | rough) & self.wanted)
+        shared = not isinstance(self.scale, Range) or self.scale.take(todo) is self.scale
+        if len(todo) > 1 and shared and len(self.grid.free) < MOST_FOR_QUADRATURE:
+            parts = np.array_split(todo, 1 + len(todo) // _TOGETHER)
+            todo = np.concatenate([self._regrid_together(some, result, share, exponent) for some in parts])
+        for i in todo:
+            result[i] = self._regridded(int(i), result[i], share, exponent, what)
         return result
+
+    def _roughness(self, share: Array) -> Array:
+        return roughness(share)
+
+    def _regrid_together(self, index: Array, result: Array, share: Array, exponent: Exponent) -> Array:
+        """Mend the entries of ``result`` that a shared grid settles, and return the samples that are left."""
+        surface, peak = self._tilted(index, share, exponent)
+        runaway = ~peak.found & (peak.height - self.grid.log_total[index] > _RUNAWAY)
+        result[index[runaway]] = np.nan
+        left = ~runaway
+        if (some := np.flatnonzero(peak.found)).size:
+            peak = Peak(peak.at[:, some], peak.height[some], peak.frame[some], peak.found[some])
+            grid = build(surface.take(some), peak, self.block.accuracy)
+            settled = (grid.lost < 1e-5) & (grid.error < self.block.accuracy.tolerance)
+            result[index[some[settled]]] = (grid.log_total - self.grid.log_total[index[some]])[settled]
+            left[some[settled]] = False
+        return index[left]
+
+    def _tilted(self, index: Array, share: Array, exponent: Exponent) -> tuple[Surface, Peak]:
+        """Return the integrand of some samples, and its peak."""
+        surface = _Tilted(self.grid.surface, index, lambda params: exponent(self.target.free(params)))
+        start = np.transpose([self._start(i, share[..., i]) for i in index])
+        return surface, surface.mode(start, tolerance=1e-4)
 
     def _regridded(self, i: int, found: float, share: Array, exponent: Exponent, what: str) -> float:
         if len(self.grid.free) > MOST_FOR_QUADRATURE:
             self.notes.append(f"{what} depends on a tail that the grid does not cover, and may be far off or infinite.")
             return found
-        surface = _Tilted(self.grid.surface, i, lambda params: exponent(self.target.free(params)))
-        best = np.argmax(self.grid.weights[..., i] * np.nan_to_num(share / self.weights[..., i]))
-        start = [np.broadcast_to(z, self.grid.weights.shape)[..., i].flat[best] for z in self.grid.free]
-        grid = build(surface, surface.mode(np.array(start)[:, None], tolerance=1e-4), self.block.accuracy)
+        grid = build(*self._tilted(np.array([i]), share, exponent), self.block.accuracy)
         if not grid.lost[0] < MOSTLY_LOST:
             self.notes.append(f"{what} is infinite, or too large to compute. Use the median or an interval.")
             return np.nan
@@ -244,16 +274,24 @@ class FromGrid(Marginal):
             self.notes.append(f"{what} depends on a far tail, and may be off by {doubt:.0e} of itself or be infinite.")
         return float(grid.log_total[0] - take(self.grid.log_total, np.array([i]))[0])
 
+    def _start(self, i: int, share: Array) -> Array:
+        """Return the node at which one sample's integrand is largest."""
+        best = np.argmax(self.grid.weights[..., i] * np.nan_to_num(share / self.weights[..., i]))
+        return np.array([np.broadcast_to(z, self.grid.weights.shape)[..., i].flat[best] for z in self.grid.free])
+
 
 class _Tilted(Surface):
-    """One sample's density times ``exp(exponent)``."""
+    """The density of some samples times ``exp(exponent)``. The exponent of several must not depend on the sample."""
 
-    def __init__(self, surface: Surface, i: int, exponent: Callable[[Params], Array]) -> None:
-        self.base, self.exponent, self.i = surface.take(np.array([i])), exponent, i
-        self.names, self.scales, self.priors, self.size = self.base.names, self.base.scales, self.base.priors, 1
+    def __init__(self, surface: Surface, index: Array, exponent: Callable[[Params], Array]) -> None:
+        self.base, self.exponent, self.index, self.size = surface.take(index), exponent, index, len(index)
+        self.names, self.scales, self.priors = self.base.names, self.base.scales, self.base.priors
+
+    def _take_data(self, index: Array) -> None:
+        self.base, self.index = self.base.take(index), self.index[index]
 
     @np.errstate(all="ignore")
     def __call__(self, free: Array) -> Array:
         # The exponent may hold a value for each sample of the original batch, along the last axis.
         extra = self.exponent({name: value[..., None] for name, value in self.params(free).items()})
-        return self.base(free) + (take(extra, np.array([self.i]))[..., 0] if np.ndim(extra) else extra)
+        return self.base(free) + (take(extra, self.index[:1])[..., 0] if np.ndim(extra) else extra)

@@ -10,6 +10,7 @@ from bayescens._types import Array, Params
 from bayescens.likelihood import Surface
 
 _RADII = 2.0 ** np.arange(1, 9)
+_SHORT = 4  # the index of a radius
 HEAVY = 0.7  # the Pareto shape beyond which an average of draws cannot be trusted (Vehtari et al. 2024)
 
 
@@ -41,9 +42,18 @@ class Rays:
         noise = 1e-12 * (np.abs(self._heights) + np.abs(extra))
         known = ~np.isnan(heights) & ((noise < 1e-4) | (np.abs(heights) > 1e3 * noise) | np.isinf(heights))
         last = len(_RADII) - 1 - known[::-1].argmax(axis=0)[None]
-        far, middle, near = (np.take_along_axis(heights, np.maximum(last - k, 0), axis=0)[0] for k in range(3))
-        slack = 1e-3
-        rising = (last[0] >= 3) & (far - middle > -slack) & (far - middle > 0.9 * (middle - near) - slack)
+
+        def gains(values: Array) -> tuple[Array, Array]:
+            far, middle, near = (np.take_along_axis(values, np.maximum(last - k, 0), axis=0)[0] for k in range(3))
+            return far - middle, middle - near
+
+        (late, early), slack = gains(heights), 1e-3
+        rising = (last[0] >= 3) & (late > -slack) & (late > 0.9 * early - slack)
+        if exponent is not None and (short := rising & (last[0] <= _SHORT)).any():
+            # Rounding cuts a line short beside a moving end of the support. It is evidence against the exponent only
+            # if the density itself has settled into its decay by then.
+            late, early = gains(np.broadcast_to(self._heights, heights.shape))
+            rising &= ~short | (late < np.minimum(1.5 * early, 0))
         return (rising & known.any(axis=0) | (heights == np.inf).any(axis=0)).any(axis=0)
 
 
