@@ -135,7 +135,7 @@ def make_cells(lives: Any, plans: Any, priors: Any, methods: Methods) -> list[Ce
             # A prior that another cell has a use for is left out here. One that none has stays, to be refused.
             unused = anywhere - {*life.params, *(["p"] if isinstance(plan, Binomial) else [])}
             own = [(label, {n: prior for n, prior in given.items() if n not in unused}) for label, given in choices]
-            named = _distinct("priors", [(label or _prior_label(given), given) for label, given in own])
+            named = _distinct("priors", [(label or prior_label(given), given) for label, given in own])
             cells.append(Cell((life_label, plan_label), life, plan, named, methods))
             try:
                 _check(cells[-1])
@@ -177,7 +177,8 @@ def _prior_choices(priors: Any) -> list[tuple[str | None, Mapping[str, Prior]]]:
     return [(label, given or {}) for label, given in pairs]
 
 
-def _prior_label(priors: Mapping[str, Prior]) -> str:
+def prior_label(priors: Mapping[str, Prior]) -> str:
+    """Name a set of priors by its content."""
     return ", ".join(f"{name} ~ {prior}" for name, prior in priors.items()) or "default"
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 KEYS = ("life", "plan", "prior", "target")
 FIGURES = {"estimator": ("mean", "bias", "mse", "rmse"), "interval": ("coverage", "length")}
-_USUAL = ("bias", "mse", "coverage", "length")
+USUAL = ("bias", "mse", "coverage", "length")
 
 _LATEX = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -55,7 +55,7 @@ class Pivot:
 def pivot(estimates: "pd.DataFrame", intervals: "pd.DataFrame", figures: Any, target: Any) -> Pivot:
     """Put the methods side by side. A label that all rows share gets no column, except for the target."""
     known = [figure for names in FIGURES.values() for figure in names]
-    figures = _USUAL if figures is None else dict.fromkeys(as_choice("figure", x, known) for x in listed(figures))
+    figures = USUAL if figures is None else dict.fromkeys(as_choice("figure", x, known) for x in listed(figures))
     targets = dict.fromkeys([*estimates["target"], *intervals["target"]])
     wanted = targets if target is None else [as_choice("target", name, targets) for name in listed(target)]
     columns: dict[str, dict[str, None]] = {}

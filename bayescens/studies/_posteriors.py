@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -22,14 +22,18 @@ from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, Fit
 from bayescens.likelihood import LifetimeSurface, RemovalSurface, Surface
 from bayescens.priors import Prior
 from bayescens.sample import Sample
+from bayescens.studies._batch_block import BatchBlock
 from bayescens.studies._cells import SAMPLER, Cell
 from bayescens.studies._methods import Methods
+from bayescens.studies._multiplier import FromMixture
 
 # By target: a row for each loss and then two for each interval, and a column for each sample.
 Answers: TypeAlias = dict[str, Array]
 
-_CLOSER = replace(BATCH, steps=(BATCH.steps[0] / 2, BATCH.steps[1] / 2, 1 / 3), score_step=0.25)
-_WIDTHS = {BATCH: (500, 250, 5), _CLOSER: (250, 25, 1), FINE: (1, 1, 1)}  # samples on a grid, by its dimension
+_CLOSER = replace(FINE, depth=22)
+_WIDTHS = {BATCH: (500, 250, 5), _CLOSER: (250, 50, 0), FINE: (1, 1, 1)}  # samples on a grid, by its dimension
+_ROUGHEST, _MOST_LOST = 5e-4, 1e-5  # of a shared grid
+_ROUGHEST_QUANTILE = 5e-3  # of the 95% interval's length
 _SAMPLING = threading.Lock()  # warning filters and PyTensor's compiler belong to the whole process
 
 
@@ -63,57 +67,57 @@ def by_quadrature(cell: Cell, rows: Rows, given: Mapping[str, Prior]) -> tuple[A
 
 
 def _integrate(surface: Surface, derived: Mapping[str, Target], methods: Methods) -> tuple[Answers, Array, Array]:
-    """Return the answers, whether each posterior exists, and whether it is in doubt."""
-    names = surface.uncollapsed().names
-    answers = {name: _blank(methods, surface.size) for name in (*names, *derived)}
-    exists, doubtful = np.zeros((2, surface.size), dtype=bool)
-    for index, block, good in _blocks(surface):
-        exists[index[good]] = True
-        if block.accuracy is FINE:
-            doubtful[index] = bool(verdicts.check_existence(block, True) or verdicts.judge_grid(block))
-        own = {name: _targets.parameter(name, block.surface.scales[name]) for name in names}
-        for name, target in (own | dict(derived)).items():
-            answers[name][:, index[good]] = _answers(FromGrid(block, target), methods)[:, good]
-    return answers, exists, doubtful
-
-
-def _blocks(surface: Surface) -> Iterator[tuple[Array, Block, Array]]:
-    """Yield some samples' numbers, their posteriors, and which of those are accurate.
+    """Return the answers, whether each posterior exists, and whether it is in doubt.
 
     A sample that a grid does not suit moves on to a finer one, and in the end is treated as `fit` would treat it.
     """
-    dimension = len(surface.uncollapsed().names)
-    room = np.ones(surface.size, dtype=bool)
+    names = surface.uncollapsed().names
+    answers = {name: _blank(methods, surface.size) for name in (*names, *derived)}
+    exists, doubtful = np.zeros((2, surface.size), dtype=bool)
+    pending = np.ones(surface.size, dtype=bool)
     for scale in surface.scales.values():
-        room &= scale.low < scale.high
-    pending = np.flatnonzero(room)
+        pending &= scale.low < scale.high
     for accuracy, widths in _WIDTHS.items():
-        width, left = widths[dimension - 1], [pending[:0]]
-        for start in range(0, len(pending), width):
-            index = pending[start : start + width]
-            block = Block(surface.take(index), accuracy)
+        queue, width = np.flatnonzero(pending), widths[len(names) - 1]
+        for index in np.array_split(queue, -(-len(queue) // width)) if queue.size and width else ():
+            block = BatchBlock(surface.take(index), accuracy)
             if accuracy is FINE:
-                if _exists(block):
-                    yield index, block, np.ones(1, dtype=bool)
-                continue
-            possible = ~block.improper & np.isfinite(block.peak.height)
-            if not possible.any():
-                continue
-            if not possible.all():
-                index, block = index[possible], Block(surface.take(index[possible]), accuracy)
-            good = (block.grid.error < accuracy.tolerance) & (block.grid.lost < 1e-5)
-            left.append(index[~good])
-            if good.any():
-                yield index, block, good
-        pending = np.concatenate(left)
+                try:
+                    doubtful[index] = bool(verdicts.check_existence(block, True) or verdicts.judge_grid(block))
+                except FitError:
+                    continue
+            elif not (possible := ~block.improper & np.isfinite(block.peak.height)).all():
+                pending[index[~possible]] = False
+                if not possible.any():
+                    continue
+                index, block = index[possible], BatchBlock(surface.take(index[possible]), accuracy)
+            good = _fill(answers, index, block, derived, methods)
+            pending[index[good]], exists[index[good]] = False, True
+    return answers, exists, doubtful
 
 
-def _exists(block: Block) -> bool:
-    try:
-        verdicts.check_existence(block, True)
-    except FitError:
-        return False
-    return True
+def _fill(answers: Answers, index: Array, block: Block, derived: Mapping[str, Target], methods: Methods) -> Array:
+    """Enter the answers of the samples for which a block's grid is accurate, and tell which those are."""
+    surface, grid, coarse = block.surface, block.grid, block.accuracy is BATCH
+    good = (block.accuracy is FINE) | (grid.error < min(_ROUGHEST, block.accuracy.tolerance)) & (grid.lost < _MOST_LOST)
+    targets = {name: _targets.parameter(name, surface.scales[name]) for name in block.whole.names} | dict(derived)
+    for name, target in reversed(targets.items()):
+        if not good.any():
+            break
+        mixture = FromMixture(block, target) if coarse and surface.names and name == surface.multiplier else None
+        # Along a narrow ridge the mixture suits few samples, and the whole grid is quicker than a finer one.
+        if mixture and (good & ~mixture.accurate).mean() < 0.1:
+            marginal: FromGrid = mixture
+            good &= mixture.accurate
+        else:
+            marginal = FromGrid(block, target)
+            if coarse and methods.credible and len(grid.free) > 1:
+                # A smooth posterior is not enough: the target's contours must be resolved as well.
+                low, high = marginal.equal_tail(0.95)
+                good &= ~(marginal.error() > _ROUGHEST_QUANTILE * (high - low))
+        marginal.wanted = good
+        answers[name][:, index[good]] = _answers(marginal, methods)[:, good]
+    return good
 
 
 def by_sampler(cell: Cell, rows: Rows, given: Mapping[str, Prior], seed: int, start: int) -> tuple[Answers, int]:

@@ -1,0 +1,144 @@
+"""A study written in TOML. It holds numbers and names only, and nothing in it is run."""
+
+import inspect
+import itertools
+import math
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from bayescens import plans
+from bayescens._checks import as_choice, suggestion
+from bayescens._commands.options import _LOSSES, _build
+from bayescens._files import PathLike, as_path
+from bayescens.errors import DataError
+from bayescens.families import lifetime
+from bayescens.priors import KINDS
+
+FORMAT = 1
+
+_TEXTS = ("estimators", "intervals", "losses")
+_NUMBERS = ("reliability", "hazard", "quantile", "reps", "seed", "level", "draws", "chains", "resamples")
+_KEYS = ("format", "title", "life", "plan", "priors", "method", *_TEXTS, *_NUMBERS)
+_PLANS: dict[str, Callable[..., plans.Plan]] = {
+    "progressive": plans.Progressive,
+    **{name: getattr(plans.Progressive, name) for name in ("complete", "type_ii", "first_failure")},
+    **{name: getattr(plans.Progressive, name) for name in ("first", "middle", "last", "even")},
+    "binomial": plans.Binomial,
+    "type_i": plans.TypeI,
+    "hybrid": plans.Hybrid,
+    "adaptive": plans.Adaptive,
+    "inspections": plans.Inspections,
+}
+_SEQUENCES = ("removals", "times", "fractions")  # here a list is one value, and elsewhere it stands for several
+_LARGEST = 2**22  # bytes
+_MOST_CELLS = 100_000
+
+
+def read_spec(path: PathLike) -> tuple[str | None, dict[str, Any]]:
+    """Return a spec's title, and its arguments for `bayescens.study`."""
+    with _at(str(path)):
+        spec = _load(path)
+        version = spec.pop("format", 1)
+        if version != FORMAT or isinstance(version, bool):
+            raise DataError(f"its format is {version!r}, and this version of bayescens reads format {FORMAT}.")
+        _only(spec, _KEYS)
+        for key in spec.keys() & {*_TEXTS, *_NUMBERS}:
+            if isinstance(spec[key], dict):
+                raise DataError(f"{key} must be a value or a list, not a table.")
+        title = _text(spec, "title")
+        lives, designs = _entries(spec, "life", _life), _entries(spec, "plan", _plan)
+        if len(lives) * len(designs) > _MOST_CELLS:
+            raise DataError(f"it has {len(lives) * len(designs):,} cells, above the limit of {_MOST_CELLS:,}.")
+        priors = _entries(spec, "priors", _priors) if "priors" in spec else None
+        given = spec.get("losses", [])
+        losses = [_build("losses", "loss", str(x), _LOSSES) for x in (given if isinstance(given, list) else [given])]
+        return title, spec | {"life": lives, "plan": designs, "priors": priors, "losses": losses}
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{place}: {error}") from None
+
+
+def _load(path: PathLike) -> dict[str, Any]:
+    try:
+        with as_path(path).open("rb") as file:
+            content = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise DataError(f"{(error.strerror or 'it cannot be read').lower()}. Check the path.") from None
+    if len(content) > _LARGEST:
+        raise DataError(f"it is larger than {_LARGEST // 2**20} MB, so it is not a spec.")
+    try:
+        return tomllib.loads(content.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"it is not TOML in UTF-8: {error}.") from None
+
+
+def _only(table: dict[str, Any], keys: Any) -> None:
+    for key in table:
+        if key not in keys:
+            advice = " A key of the whole study goes above the first [[table]]." * (key in _KEYS)
+            raise DataError(f"unknown key {key!r}. {suggestion(key, keys)}{advice}")
+
+
+def _text(table: dict[str, Any], key: str) -> str | None:
+    """Take an optional piece of text out of a table."""
+    value = table.pop(key, None)
+    if not isinstance(value, str | None):
+        raise DataError(f"{key} must be text in quotes, not {value!r}.")
+    return value
+
+
+def _entries(spec: dict[str, Any], key: str, make: Callable[[dict[str, Any]], tuple[str, Any]]) -> dict[str, Any]:
+    """Return what the tables under a key describe, by label."""
+    tables = spec.get(key)
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in tables)):
+        raise DataError(f"it needs at least one table headed [[{key}]].")
+    found: dict[str, Any] = {}
+    for number, table in enumerate(tables, 1):
+        with _at(f"[[{key}]] {number}"):
+            label = _text(table, "label")
+            varied = {name: x for name, x in table.items() if isinstance(x, list) and name not in _SEQUENCES}
+            if not 0 < math.prod(map(len, varied.values())) <= _MOST_CELLS - len(found):
+                raise DataError(f"its lists must not be empty, nor make more than {_MOST_CELLS:,} combinations.")
+            for values in itertools.product(*varied.values()):
+                chosen = dict(zip(varied, values, strict=True))
+                own, item = make(table | chosen)
+                name = own if label is None else ", ".join([label, *(f"{k}={x}" for k, x in chosen.items())])
+                if found.setdefault(name, item) != item:
+                    raise DataError(f"the label {name!r} is taken. Give it another.")
+    return found
+
+
+def _life(table: dict[str, Any]) -> tuple[str, Any]:
+    family = _text(table, "family")
+    if family is None:
+        raise DataError('it needs a family, as in family = "weibull".')
+    life = lifetime(family, **table)
+    return repr(life), life
+
+
+def _plan(table: dict[str, Any]) -> tuple[str, Any]:
+    kind = _text(table, "kind")
+    if kind is None:
+        raise DataError(f"it needs a kind: one of {', '.join(_PLANS)}.")
+    make = _PLANS[as_choice("kind", kind, _PLANS)]
+    arguments = inspect.signature(make).parameters
+    _only(table, arguments)
+    if missing := [name for name, x in arguments.items() if x.default is x.empty and name not in table]:
+        raise DataError(f"a plan of the kind {kind} needs {' and '.join(missing)} too.")
+    plan = make(**table)
+    return repr(plan), plan
+
+
+def _priors(table: dict[str, Any]) -> tuple[str, Any]:
+    from bayescens.studies._cells import prior_label
+
+    priors = {name: _build(name, "prior", str(text), KINDS) for name, text in table.items()}
+    return prior_label(priors), priors
