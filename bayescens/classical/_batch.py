@@ -198,7 +198,7 @@ class Estimates:
             (name,) = self.surface.names
             other = target.free({name: self.profile(self.target(name), np.vstack([roots, -roots]))})
             both = np.stack([ends, *np.broadcast_to(other, (2 * len(roots), self.rows.size)).reshape(2, *ends.shape)])
-            ends = np.where(roots < 0, np.fmin.reduce(both, axis=0), np.fmax.reduce(both, axis=0))
+            return scale.value(np.where(roots < 0, np.fmin.reduce(both), np.fmax.reduce(both)))
         return scale.value(ends)
 
     def _bootstrap(
