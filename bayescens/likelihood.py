@@ -24,6 +24,8 @@ from bayescens.families.traits import traits
 from bayescens.priors import Gamma, Prior
 
 _BLOCK = 2**15  # elements evaluated at a time, which keeps temporaries in the processor's cache
+HILLS = 3  # climbed from each scan of a ridge
+_NEGLIGIBLE = 20.0  # a peak this far below the highest, in the logarithm, holds no mass
 _FARTHEST = 705.0  # a positive parameter whose logarithm is beyond this cannot be represented
 
 
@@ -273,6 +275,53 @@ class LifetimeSurface(Surface):
             if not pending.size:
                 break
         return best
+
+    def ridge(self, start: Array, samples: Array, first: Array) -> tuple[Array, Array]:
+        """Hold the first free number at each row of values and maximise over the rest. Return points and heights."""
+        owner, held = np.tile(samples, len(first)), first.ravel()
+
+        def rest(z: Array, i: Array) -> Array:
+            return self.take(owner[i])(np.concatenate([np.broadcast_to(held[i], (1, *z.shape[1:])), z]))
+
+        begin, columns = start[1:, owner], np.arange(len(owner))
+        if len(begin):
+            # Far along the ridge, the values that suited its middle may lie on a plateau.
+            trials = (
+                begin[:, None] + np.hstack([k * np.eye(len(begin)) for k in (0, 1.5, -1.5, 4, -4, 8, -8)])[..., None]
+            )
+            begin = trials[:, np.nan_to_num(rest(trials, columns), nan=-np.inf).argmax(axis=0), columns]
+        top = maximize(rest, begin, tolerance=1e-2, iterations=15)
+        heights = np.where(np.isfinite(top.height), top.height, -np.inf)
+        return np.vstack([held, top.at]).reshape(-1, *first.shape), heights.reshape(first.shape)
+
+    def scan_of_support(self, start: Array) -> Array:
+        """Return values of the first free number, which moves the support, fine enough to show a ripple by its edge."""
+        return np.linspace(-13.0, 13.0, 53)[:, None] + start[0] * (not all(self.scales[self.names[0]].bounded))
+
+    @np.errstate(all="ignore")
+    def peaks(self, tolerance: float) -> tuple[Peak, Array]:
+        """Climb every hill along the first free number. Return the tops, batch after batch, and which hold mass.
+
+        A parameter that moves the support gives a posterior a second peak beside the data, behind a deep valley.
+        """
+        start, every = self.start(), np.arange(self.size)
+        points, heights = self.ridge(start, every, self.scan_of_support(start))
+        walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=-np.inf)
+        hills = np.argsort(-np.where((heights > walled[:-2]) & (heights >= walled[2:]), heights, -np.inf), axis=0)
+        starts = np.hstack([start, *(points[:, row, every] for row in hills[:HILLS])])
+        tops = maximize(lambda free, index: self.take(index % self.size)(free), starts, None, tolerance)
+        levels = tops.height.reshape(-1, self.size)
+        return tops, levels > levels.max(axis=0) - _NEGLIGIBLE
+
+    def mode(self, start: Array | None = None, frame: Array | None = None, tolerance: float = 1e-6) -> Peak:
+        """Find the peak. Of several in a posterior it is the highest, with a frame wide enough to reach the others."""
+        if start is not None or not self.priors or traits(self.family).fixed_support:
+            return super().mode(start, frame, tolerance)
+        tops, weighty = self.peaks(tolerance)
+        best = tops.height.reshape(weighty.shape).argmax(axis=0) * self.size + np.arange(self.size)
+        farthest = np.where(weighty, np.abs(tops.at[0].reshape(weighty.shape) - tops.at[0, best]), 0).max(axis=0)
+        growth = np.fmax(1, farthest / 10 / np.linalg.norm(tops.frame[best, 0], axis=1))
+        return Peak(tops.at[:, best], tops.height[best], tops.frame[best] * growth[:, None, None], tops.found[best])
 
     def _anchor(self, name: str) -> Array:
         found, time = traits(self.family), self.rows.typical_time

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> Result:
     parameters = {name: describe(fit[name]) for name in fit._batch.params}
     derived = {estimate.name: describe(estimate) for estimate in (getattr(fit, name)(at) for name, at in targets)}
     record = {
-        "data": {"source": args.dataset or args.file, "units": sample.units, "failures": sample.failures},
+        "data": options.data_record(args, sample),
         "family": fit.family.name,
         "method": method,
         "level": level,

@@ -15,6 +15,7 @@ from bayescens._types import Array
 from bayescens.bayes.block import Block
 from bayescens.bayes.chains import Chains
 from bayescens.bayes.mixture import Mixture
+from bayescens.families.traits import traits
 from bayescens.likelihood import LifetimeSurface, RemovalSurface, Surface
 from bayescens.priors import Beta
 
@@ -101,6 +102,11 @@ def _warm_up(
             if tune is None and sweep >= _LEAST_TUNE and rate > _GOOD - 0.4 * sweep / _MOST_TUNE:
                 break
         advance(0)
+    if isinstance(surface, LifetimeSurface) and not traits(surface.family).fixed_support:
+        # A lesser peak may have lost all its walkers.
+        tops, weighty = surface.peaks(1e-2)
+        if (kept := weighty[:, 0] & tops.found).any():
+            proposal = proposal.including(tops.at.T[kept], 1.5 * tops.frame[kept], 0.2)
     return walkers.at[:, :chains], proposal, rate
 
 

@@ -13,7 +13,7 @@ _GUARD, _GUARD_WIDTH = 0.08, 2.5  # a wide component covers what the warm-up did
 
 @dataclass(frozen=True)
 class Mixture:
-    """Weights (k,), means (k, dimension) and Cholesky factors (k, dimension, dimension). Points are columns."""
+    """Weights (k,), means (k, dimension) and covariance roots (k, dimension, dimension). Points are columns."""
 
     weights: Array
     means: Array
@@ -44,6 +44,11 @@ class Mixture:
         """Return the log density, up to a constant."""
         return np.logaddexp.reduce(self._log_terms(points), axis=0)
 
+    def including(self, means: Array, roots: Array, share: float) -> "Mixture":
+        """Return the mixture with more components, which together get a share of the weight."""
+        weights = np.append((1 - share) * self.weights, np.full(len(means), share / len(means)))
+        return Mixture(weights, np.vstack([self.means, means]), np.concatenate([self.roots, roots]))
+
     @classmethod
     def fit(cls, points: Array, fallback: "Mixture") -> "Mixture":
         """Fit by a few EM steps, from slices along the first coordinate."""
@@ -66,8 +71,4 @@ class Mixture:
             )
             terms = fitted._log_terms(points)
             member = np.exp(terms - np.logaddexp.reduce(terms, axis=0))
-        return cls(
-            np.append((1 - _GUARD) * fitted.weights, _GUARD),
-            np.vstack([fitted.means, centre]),
-            np.concatenate([fitted.roots, _GUARD_WIDTH * whole[None]]),
-        )
+        return fitted.including(centre[None], _GUARD_WIDTH * whole[None], _GUARD)

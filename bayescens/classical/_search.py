@@ -10,12 +10,10 @@ from bayescens._support import _extremes
 from bayescens._types import Array, Params
 from bayescens.families.base import ClosedForm
 from bayescens.families.traits import traits
-from bayescens.likelihood import LifetimeSurface
+from bayescens.likelihood import HILLS, LifetimeSurface
 
 _SCAN = np.sinh(np.linspace(-3.2, 3.2, 21))  # around the start, in free numbers
 _LONG_SCAN = np.concatenate([[-300, -40], _SCAN, [40, 300]])
-_SCAN_OF_SUPPORT = np.linspace(-13.0, 13.0, 53)  # a maximum beside an unbounded edge may be a mere ripple
-_HILLS = 3  # climbed from each scan
 _MANY_ROWS = 2000  # beyond this a scan is slow, and a second maximum unlikely
 _CELLS = 2**17  # rows times samples scanned at a time
 LOG_LARGEST = 700.0
@@ -109,30 +107,12 @@ def _replace(peak: Peak, where: Array, new: Peak, chosen: Array | slice) -> None
     peak.frame[where], peak.found[where] = new.frame[chosen], new.found[chosen]
 
 
-def _scan(surface: LifetimeSurface, start: Array, samples: Array, first: Array) -> tuple[Array, Array]:
-    """Hold the first free number at each row of values and maximise over the rest. Return points and heights."""
-    owner, held = np.tile(samples, len(first)), first.ravel()
-
-    def rest(z: Array, i: Array) -> Array:
-        return surface.take(owner[i])(np.concatenate([np.broadcast_to(held[i], (1, *z.shape[1:])), z]))
-
-    begin, columns = start[1:, owner], np.arange(len(owner))
-    if len(begin):
-        # Far along the ridge, the values that suited its middle may lie on a plateau.
-        trials = begin[:, None] + np.hstack([k * np.eye(len(begin)) for k in (0, 1.5, -1.5, 4, -4, 8, -8)])[..., None]
-        begin = trials[:, np.nan_to_num(rest(trials, columns), nan=-np.inf).argmax(axis=0), columns]
-    ridge = maximize(rest, begin, tolerance=1e-2, iterations=15)
-    heights = np.where(np.isfinite(ridge.height), ridge.height, -np.inf)
-    return np.vstack([held, ridge.at]).reshape(-1, *first.shape), heights.reshape(first.shape)
-
-
 def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, moving: bool) -> None:
     """Climb the hills along a scan of the ridge, and put in ``peak`` whatever beats it."""
     # Only a closed form can be trusted far out, where a three-parameter family nears its limits slowly.
     offsets = _LONG_SCAN if isinstance(surface.family, ClosedForm) and len(surface.family.parameters) > 2 else _SCAN
-    hemmed_in = moving and all(surface.scales[surface.names[0]].bounded)
-    first = (_SCAN_OF_SUPPORT if moving else offsets)[:, None] + start[0, samples] * (not hemmed_in)
-    points, heights = _scan(surface, start, samples, first)
+    first = surface.scan_of_support(start)[:, samples] if moving else offsets[:, None] + start[0, samples]
+    points, heights = surface.ridge(start, samples, first)
     walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=np.inf if moving else -np.inf)
     hills = np.where((heights > walled[:-2]) & (heights >= walled[2:]), heights, -np.inf)
     # An end that levels off below a known peak cannot overtake it, and beyond it lies only rounding error.
@@ -140,7 +120,7 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
     for end, inner in ((0, 1), (-1, -2)):
         hills[end] = np.where(3 * heights[end] - 2 * heights[inner] > known, hills[end], -np.inf)
     columns = np.arange(len(samples))
-    for row in np.argsort(-hills, axis=0)[:_HILLS]:
+    for row in np.argsort(-hills, axis=0)[:HILLS]:
         beside = first[np.clip([row - 1, row + 1], 0, len(first) - 1), columns]
         climbed = peak.found[samples] & (beside[0] < peak.at[0, samples]) & (peak.at[0, samples] < beside[1])
         climbed &= hills[row, columns] < peak.height[samples] + 1e-3

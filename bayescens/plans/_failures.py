@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -103,6 +103,11 @@ class Progressive(_ToFailures):
     def __repr__(self) -> str:
         groups = f", group_size={self.group_size}" if self.group_size > 1 else ""
         return f"Progressive({format_scheme(self.removals)!r}{groups})"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """In a notebook, say how `bayescens.design.best_plan` found the plan, if it did."""
+        found = {True: "  # the best of all schemes", False: "  # the best that a search found", None: ""}
+        printer.text(repr(self) + found[vars(self).get("exhaustive")])
 
     @classmethod
     def complete(cls, n: int) -> Self:

@@ -47,3 +47,12 @@ def test_progress_goes_to_standard_error(capsys):
     assert not out
     assert "100%" in err
     assert np.isfinite(post["shape"].draws).all()
+
+
+def test_a_small_second_peak_gets_its_share():
+    sample = sample_of("glass_3")
+    grid = bc.fit(sample, "reduced_kies_2p", method="quadrature")._blocks[0].grid
+    share = (grid.weights * (grid.params["lam"] < 1.5)).sum()
+    draws = bc.fit(sample, "reduced_kies_2p", method="gibbs", draws=10_000, seed=1)["lam"].draws
+    assert 0.002 < share < 0.004
+    assert np.mean(draws < 1.5) == approx(share, rel=0.35)

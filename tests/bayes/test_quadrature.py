@@ -155,3 +155,20 @@ def test_four_parameters_are_sent_to_a_sampler():
 
     with pytest.raises(bc.DataError, match="up to 3"):
         exact(sample_of("transceiver"), Four)
+
+
+@pytest.mark.parametrize(("n", "m", "lam"), [(100, 20, 3.4), (600, 120, 7.7), (300, 60, 4.0)])
+def test_both_peaks_of_a_location_are_found(n, m, lam):
+    sample = bc.simulate(bc.lifetime("reduced_kies_2p", lam=lam, mu=0.9), bc.plans.Progressive.type_ii(n, m), seed=1)
+    times, removed = sample.to_frame().to_numpy().T
+    room, gap = times[0] - times[-1] + 1, np.linspace(-25, 4, 3000)[:, None]  # the log odds of mu's gap to the data
+    mu, shapes = times[0] - room / (1 + np.exp(-gap)), np.geomspace(0.1, 40, 400)
+    log_odds = np.log(times - mu) - np.log1p(mu - times)
+    log_weight = np.array([k * log_odds.sum(axis=1) - np.exp(k * log_odds) @ (removed + 1) for k in shapes]).T
+    log_weight += (m + 2) * np.log(shapes) - 0.5 * shapes + stats.logistic.logpdf(gap)
+    log_weight -= np.log((times - mu) * (1 + mu - times)).sum(axis=1, keepdims=True)
+    weight = np.exp(log_weight - log_weight.max())
+    mean = np.average(mu[:, 0], weights=weight.sum(axis=1))
+    sd = np.sqrt(np.average((mu[:, 0] - mean) ** 2, weights=weight.sum(axis=1)))
+    got = exact(sample, "reduced_kies_2p", {"lam": Gamma(2, 0.5)})["mu"]
+    assert (got.mean, got.sd) == approx((mean, sd), abs=1e-3 * sd)
