@@ -12,7 +12,7 @@ import numpy as np
 
 from bayescens._progress import progress_bar
 from bayescens._types import Array
-from bayescens.bayes.block import Block
+from bayescens.bayes.block import MOST_FOR_QUADRATURE, Block
 from bayescens.bayes.chains import Chains
 from bayescens.bayes.mixture import Mixture
 from bayescens.families.traits import traits
@@ -20,8 +20,9 @@ from bayescens.likelihood import LifetimeSurface, RemovalSurface, Surface
 from bayescens.priors import Beta
 
 _LEAST_TUNE, _MOST_TUNE = 40, 200  # sweeps of a whole population of walkers
-_GOOD, _FAIR = 0.75, 0.5  # acceptance rates of the independence step
+_GOOD, _AWKWARD, _FAIR = 0.75, 0.7, 0.5  # acceptance rates of the independence step
 _REFIT_EVERY = 10
+_FROM_GRID = 8000  # draws
 _BATCH = 100  # sweeps whose proposals are evaluated together
 
 
@@ -89,7 +90,7 @@ def _warm_up(
     proposal = Mixture(np.ones(1), peak.at.T, 1.5 * peak.frame / np.maximum(1, np.abs(peak.frame).max() / 3))
     walkers = _Walkers(surface, proposal.draw(rng, size), rng)
     walkers = _Walkers(surface, np.where(np.isfinite(walkers.height), walkers.at, peak.at), rng)
-    history, rate = [], 0.0
+    history, rate, can_grid = [], 0.0, len(block.whole.names) <= MOST_FOR_QUADRATURE
     for sweep in range(1, (_MOST_TUNE if tune is None else tune) + 1):
         points = proposal.draw(rng, size)
         densities = proposal.log_density(points), proposal.log_density(walkers.at)
@@ -99,9 +100,16 @@ def _warm_up(
         if sweep % _REFIT_EVERY == 0:
             proposal = Mixture.fit(np.hstack(history[-_REFIT_EVERY + 3 :]), proposal)
             history.clear()
-            if tune is None and sweep >= _LEAST_TUNE and rate > _GOOD - 0.4 * sweep / _MOST_TUNE:
+            if tune is None and sweep >= _LEAST_TUNE and (can_grid or rate > _GOOD - 0.4 * sweep / _MOST_TUNE):
                 break
         advance(0)
+    if tune is None and can_grid and rate < _AWKWARD:
+        # Walkers are slow to fill a funnel. The grid only shapes the proposal, so its errors cannot bias the chains.
+        values = block.grid.draw(rng, _FROM_GRID)
+        points = np.array([surface.scales[name].free(values[name]) for name in surface.names])
+        points = points[:, np.isfinite(walkers.measure(points))]
+        if points.shape[1] > max(chains, _FROM_GRID // 2):
+            walkers, proposal = _Walkers(surface, points[:, :chains], rng), Mixture.fit(points, proposal, most=24)
     if isinstance(surface, LifetimeSurface) and not traits(surface.family).fixed_support:
         # A lesser peak may have lost all its walkers.
         tops, weighty = surface.peaks(1e-2)

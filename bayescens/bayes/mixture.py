@@ -50,17 +50,17 @@ class Mixture:
         return Mixture(weights, np.vstack([self.means, means]), np.concatenate([self.roots, roots]))
 
     @classmethod
-    def fit(cls, points: Array, fallback: "Mixture") -> "Mixture":
-        """Fit by a few EM steps, from slices along the first coordinate."""
+    def fit(cls, points: Array, fallback: "Mixture", most: int = _COMPONENTS) -> "Mixture":
+        """Fit up to ``most`` components by a few EM steps, from slices along the first coordinate."""
         dimension, size = points.shape
         try:
             whole = np.linalg.cholesky(np.atleast_2d(np.cov(points)))
         except np.linalg.LinAlgError:
             return fallback
         centre = points.mean(axis=1)
-        count = int(np.clip(size // (60 * dimension), 1, _COMPONENTS if dimension > 1 else 3))
+        count = int(np.clip(size // (60 * dimension), 1, most if dimension > 1 else most // 2))
         member = np.eye(count)[:, points[0].argsort().argsort() * count // size]
-        floor = 1e-5 * whole @ whole.T  # keeps a component from closing on a few points
+        floor = 1e-5 * (_COMPONENTS / most) ** 5 * whole @ whole.T  # keeps a component from closing on a few points
         for _ in range(8):
             mass = member.sum(axis=1) + 1e-9
             means = member @ points.T / mass[:, None]

@@ -21,6 +21,7 @@ _MARKS = ndtr(np.array([-1.0, 0.0, 1.0]))
 def prior_sensitivity(post: Posterior) -> Check:
     """Measure how the medians and spreads of the parameters and the B10 life depend on the priors' strength."""
     names = [*post.priors, "quantile(0.1)"]
+    unvaried = [name for name, prior in post.priors.items() if prior._scaled(2) == prior]
     (weaker, given, stronger), notes = with_notes(lambda: [_marks(post, strength) for strength in _STRENGTHS])
     for note in notes:
         if note not in post.warnings and "default prior" not in note:
@@ -39,7 +40,7 @@ def prior_sensitivity(post: Posterior) -> Check:
     columns = {"median": given[0], "weaker": weaker[0], "stronger": stronger[0], "shift": shift, "prior_share": share}
     table = pd.DataFrame(columns | {"finding": finding.tolist()}, index=pd.Index(names, name="quantity"))
     facts = {"Check": "prior sensitivity: medians with the priors at half and twice their strength; shift in sds"}
-    return Check(table, _verdict(table), bool((finding == "data dominate").all()), facts)
+    return Check(table, _verdict(table, unvaried), bool((finding == "data dominate").all()), facts)
 
 
 def _marks(post: Posterior, strength: float) -> tuple[Array, Array]:
@@ -61,7 +62,7 @@ def _marks(post: Posterior, strength: float) -> tuple[Array, Array]:
         return values[:, 1], np.array([scale.free(row) for scale, row in zip(scales, values, strict=True)])
 
 
-def _verdict(table: pd.DataFrame) -> str:
+def _verdict(table: pd.DataFrame, unvaried: list[str]) -> str:
     sentences = {
         "prior dominates": "The prior dominates {}: it supplies more of the precision than the data do.",
         "prior matters": "The prior matters for {}: changing its strength moves the median by over a quarter of an sd.",
@@ -69,4 +70,8 @@ def _verdict(table: pd.DataFrame) -> str:
     }
     groups = {finding: table.index[table["finding"] == finding] for finding in sentences}
     found = [sentences[finding].format(", ".join(names)) for finding, names in groups.items() if len(names)]
-    return " ".join(found) or "The data dominate: halving or doubling the priors' strength changes little."
+    if not found and len(unvaried) < len(table) - 1:
+        found.append("The data dominate: halving or doubling the priors' strength changes little.")
+    if unvaried:
+        found.append(f"The improper prior of {', '.join(unvaried)} has no strength to change, so it was not examined.")
+    return " ".join(found)

@@ -75,6 +75,9 @@ def judge_chains(chains: Chains, diagnostics: Mapping[str, Diagnostics]) -> list
             f"the chains disagree: R-hat is {', '.join(unmixed)}, above {MOST_R_HAT}. "
             'Raise tune and draws, or try method="quadrature".'
         )
+    stuck = [name for name, values in chains.values.items() if values.shape[1] > 3 and not np.ptp(values, axis=1).all()]
+    if stuck:
+        found.append(f"a chain never moved in {', '.join(stuck)}. Raise tune, and leave target_accept to its default.")
     sizes = {name: np.nan_to_num(np.minimum(d.ess_bulk, d.ess_tail)) for name, d in diagnostics.items()}
     few = [f"{size:.0f} for {name}" for name, size in sizes.items() if size < LEAST_ESS]
     if few:

@@ -143,7 +143,7 @@ class Blue:
         return pd.DataFrame({"value": self._values, "se": errors}, index=list(_NAMES))
 
     def _facts(self) -> dict[str, str]:
-        return {"Method": "best linear unbiased", "Standard form": repr(self.life), "Data": repr(self.sample)}
+        return {"Method": "best linear unbiased", "Standard form": repr(self.life), "Data": str(self.sample)}
 
     def __repr__(self) -> str:
         return _display.as_text(self._facts(), self.summary())

@@ -186,4 +186,4 @@ class Estimate:
 
     def __repr__(self) -> str:
         se = float(self._fit._batch.se(self._target)[0])
-        return f"<Estimate of {printable(self.name)}: {figure(self.value)}, standard error {figure(se)}>"
+        return f"{printable(self.name)}: {figure(self.value)}, standard error {figure(se)}"

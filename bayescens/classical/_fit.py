@@ -18,6 +18,7 @@ from bayescens.classical._estimate import Estimate
 from bayescens.errors import FitError, warn
 from bayescens.families import Family, Lifetime
 from bayescens.families.registry import FamilyLike, resolve
+from bayescens.families.traits import traits
 from bayescens.likelihood import log_likelihood
 from bayescens.sample import Sample, as_sample
 
@@ -223,10 +224,12 @@ class Fit:
 
     def _header(self) -> dict[str, str]:
         """Return what was fitted, and how."""
+        local = self.method == "mle" and not traits(self.family).fixed_support
+        kind = "; the highest interior one, as it can be unbounded where the support meets the data" if local else ""
         return {
             "Data": str(self.sample),
             "Family": self.family.name,
-            "Method": f"maximum {_reasons.OBJECTIVES[self.method]}",
+            "Method": f"maximum {_reasons.OBJECTIVES[self.method]}{kind}",
             "Fit": f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}",
         }
 

@@ -90,6 +90,11 @@ class Family:
 
         log_s, slope = value_and_slope(lambda t: self.log_survival(t, **kwargs), np.asarray(t, float), reach)
         log_h, log_hazard = np.broadcast_arrays(np.log(-log_s), np.log(-slope))
+        overflowed = (log_hazard == np.inf) & (log_h < np.inf)
+        if overflowed.any():  # a step back in log H stays in range where the slope of H does not
+            step = reach() * 2.0**-26
+            gained = log_h - np.log(-self.log_survival(t - step, **kwargs))
+            log_hazard = np.where(overflowed, log_h + np.log(gained) - np.log(step), log_hazard)
         return log_h, log_hazard
 
     def time_at(self, *args: Any, **kwargs: Any) -> Operand:

@@ -73,7 +73,10 @@ def _check_survival(family: Family, params: Params) -> None:
     log_s = log_survival(t)
     for wrong, reason in (
         (np.isnan(log_s), "is not a number. If the lifetimes are bounded, declare support()"),
-        (log_s > _ROUNDING, "is above 0, so that S is above 1. Return the logarithm of S, not S or the hazard"),
+        (
+            log_s > _ROUNDING,
+            "is above 0, so that S is above 1. Check its sign: it is log S, or minus the cumulative hazard",
+        ),
         (np.diff(log_s, prepend=log_s[0]) > _ROUNDING, "is rising, and survival can only fall. Is it the log-CDF"),
     ):
         if wrong.any():

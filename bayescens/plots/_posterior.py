@@ -29,6 +29,10 @@ def _parameter(post: Posterior, name: str | None, place: int = 0) -> str:
     return names[place] if name is None else as_choice("parameter", name, names)
 
 
+def _diverged(post: Posterior) -> Array:
+    return post._chains.stats.get("diverging", np.zeros((post._settings.chains, post._settings.draws), dtype=bool))
+
+
 def _is_skewed(values: Array) -> bool:
     middle, high = np.quantile(values, [0.5, 0.995], method="nearest")
     return bool(values.min() > 0 and high > _SKEWED * middle)
@@ -136,18 +140,19 @@ def joint(post: Posterior, x: str | None = None, y: str | None = None, *, ax: Ax
     ax.plot(*some, ".", color=BLUE, alpha=0.25, markersize=2.5, markeredgewidth=0, rasterized=True)
     points = np.array([np.log(values) if log else values for values, log in zip(some, logs, strict=True)])
     low, high = np.quantile(points, [0.002, 0.998], axis=1)
-    low, high = low - (high - low) / 20, high + (high - low) / 20
+    low, high = low - (high - low) / 12, high + (high - low) / 12
     inside = points[:, ((low <= points.T) & (high >= points.T)).all(axis=1)]
     mesh = np.array(np.meshgrid(*np.linspace(low, high, 60).T))
     shown = [np.exp(values) if log else values for values, log in zip(mesh, logs, strict=True)]
     if inside.shape[1] >= 200:
-        smooth = stats.gaussian_kde(((inside.T - low) / (high - low)).T)
+        narrow = 0.6 * inside.shape[1] ** (-1 / 6)  # Scott's rule is for one round peak, and blurs ridges and walls
+        smooth = stats.gaussian_kde(((inside.T - low) / (high - low)).T, narrow)
         unit = np.array(np.meshgrid(*[np.linspace(0, 1, 60)] * 2)).reshape(2, -1)
         levels = np.quantile(smooth(smooth.dataset[:, ::2]), [0.05, 0.5])
         ax.contour(*shown, smooth(unit).reshape(60, 60), levels, colors="black", linestyles=["--", "-"], linewidths=1)
         for line, label in (("-", "50%"), ("--", "95%")):
             ax.plot([], [], line, color="black", linewidth=1, label=f"{label} of draws")
-    diverged = np.ravel(post._chains.stats.get("diverging", np.zeros(draws.shape[1], dtype=bool)))
+    diverged = _diverged(post).ravel()
     if diverged.any():
         ax.plot(*draws[:, diverged], "x", color=RED, label="divergent")
     ax.set(xlim=(shown[0].min(), shown[0].max()), ylim=(shown[1].min(), shown[1].max()))
@@ -191,6 +196,10 @@ def _chains(kind: str, post: Posterior, name: str | None, ax: Axes | None) -> Ax
         axis.set_tick_params(labelsize="medium")
     if kind == "trace" and _is_skewed(post[name].draws):
         ax.set_yscale("log")
+    if kind == "trace" and _diverged(post).any():
+        at = np.nonzero(_diverged(post))[1]
+        ax.plot(at, np.full(len(at), 0.02), "|", color="black", transform=ax.get_xaxis_transform(), label="divergent")
+        ax.legend(handles=[ax.lines[-1]], frameon=False, fontsize="small")
     return axes(ax, *labels)
 
 

@@ -86,6 +86,11 @@ def test_a_dominant_prior_is_named_even_where_it_agrees_with_the_data(prior):
     assert not check.passed
 
 
+def test_an_improper_prior_is_said_to_be_unexamined():
+    verdict = exact(SMALL, "exponential", {"rate": Gamma(0, 0)}).prior_sensitivity().verdict
+    assert verdict.startswith("The improper prior of rate")
+
+
 def test_weak_priors_pass():
     assert exact(sample_of("transceiver_2"), "weibull").prior_sensitivity().passed
 

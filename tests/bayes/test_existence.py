@@ -8,7 +8,7 @@ from scipy import stats
 import bayescens as bc
 from bayescens.bayes.tails import pareto_shape
 from bayescens.priors import Beta, Gamma
-from tests.support import sample_of
+from tests.support import Chen, sample_of
 
 FLAT = Gamma(0, 0)
 BOTH_FLAT = {"shape": FLAT, "scale": FLAT}
@@ -80,3 +80,11 @@ def test_general_entropy_is_undefined_for_a_quantity_of_either_sign(method):
 def test_the_pareto_shape_of_an_ideal_generalized_pareto_sample(shape):
     draws = stats.genpareto(shape).ppf((np.arange(40_000) + 0.5) / 40_000)
     assert pareto_shape(np.log(draws)) == approx(shape, abs=0.02)
+
+
+def test_a_hazard_that_overflows_far_out_is_not_taken_for_a_heavy_tail(method):
+    sample = bc.simulate(bc.lifetime(Chen, lam=0.2, beta=0.5), bc.plans.Progressive.last(30, 15), seed=9)
+    post = bc.fit(sample, Chen, {"lam": Gamma(2, 10), "beta": Gamma(2, 4)}, method, seed=1)
+    assert post["beta"].mean == approx(post["beta"].draws.mean(), rel=0.02)
+    t = 707.5 ** (1 / 6)  # H is finite here, and the hazard is not
+    assert bc.lifetime(Chen, lam=1, beta=6).logpdf(t) == approx(-np.exp(707.5))

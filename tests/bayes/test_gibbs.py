@@ -56,3 +56,9 @@ def test_a_small_second_peak_gets_its_share():
     draws = bc.fit(sample, "reduced_kies_2p", method="gibbs", draws=10_000, seed=1)["lam"].draws
     assert 0.002 < share < 0.004
     assert np.mean(draws < 1.5) == approx(share, rel=0.35)
+
+
+def test_the_funnel_of_a_single_failure():
+    sample = bc.Sample.progressive([2.0], [5])
+    sampled, exact = (bc.fit(sample, "weibull", method=method, seed=1)["shape"] for method in ("gibbs", "quadrature"))
+    assert np.mean(sampled.draws < np.c_[[*exact.equal_tail(0.8)]], axis=1) == approx([0.1, 0.9], abs=0.025)

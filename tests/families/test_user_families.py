@@ -23,7 +23,7 @@ def family_of(function, parameters=None, **declared):
 @pytest.mark.parametrize(
     ("function", "reason"),
     [
-        (lambda t, a: exp(-a * t), "Return the logarithm of S"),
+        (lambda t, a: exp(-a * t), "Check its sign"),
         (lambda t, a: a * t, "above 0"),
         (lambda t, a: log1mexp(-a * t), "is rising.*log-CDF"),
         (lambda t, a: a * log1p(-t), "not a number.*declare support"),
