@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescens import _targets
 from bayescens._rows import Rows
+from bayescens._support import check_support
 from bayescens._targets import Target
 from bayescens._types import Array
 from bayescens.bayes import verdicts
@@ -122,19 +123,22 @@ def _fill(answers: Answers, index: Array, block: Block, derived: Mapping[str, Ta
 
 def by_sampler(cell: Cell, rows: Rows, given: Mapping[str, Prior], seed: int, start: int) -> tuple[Answers, int]:
     """Return the answers, and the number of posteriors whose chains did not pass their diagnostics."""
-    methods, doubtful = cell.methods, 0
+    family, methods, doubtful = cell.life.family, cell.methods, 0
     answers = {name: _blank(methods, rows.size) for name in cell.truths}
     for i in range(rows.size):
+        one, rng = rows.take(np.array([i])), cell.generator(seed, SAMPLER, start + i)
+        try:
+            sample = Sample._from_rows(one, cell.plan)
+            check_support(family, sample)
+            LifetimeSurface(family, one, choose_priors(family, one, given))
+        except DataError:  # this sample's fault, where one from the fit itself would be the whole study's
+            continue
         with _SAMPLING, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ConvergenceWarning)
             warnings.simplefilter("ignore", EstimateWarning)
             try:
-                sample = Sample._from_rows(rows.take(np.array([i])), cell.plan)
-                rng = cell.generator(seed, SAMPLER, start + i)
-                post = fit(
-                    sample, cell.life.family, given, methods.method, methods.draws, methods.chains, rng, progress=False
-                )
-            except (DataError, FitError):  # the options are known to be sound, so the sample is at fault
+                post = fit(sample, family, given, methods.method, methods.draws, methods.chains, rng, progress=False)
+            except FitError:
                 continue
         doubtful += any(issubclass(w.category, ConvergenceWarning) for w in caught)
         for name in answers:

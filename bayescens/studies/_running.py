@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from functools import lru_cache
 from typing import TypeAlias
+from weakref import WeakValueDictionary
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
@@ -20,6 +21,9 @@ from bayescens.studies._tally import Tally
 Task: TypeAlias = tuple[int, int, int]  # a cell's number, its first replicate, and the one after its last
 
 _IN_FLIGHT = 512  # tasks submitted and not yet tallied: enough for a cluster, and each is a few kilobytes
+
+# A worker in this process uses the original. Unpickling a class where it lives would replace its methods with copies.
+_ORIGINALS: WeakValueDictionary[bytes, Cell] = WeakValueDictionary()
 
 
 def tasks(cells: Sequence[Cell], done: Sequence[int], reps: int) -> Iterator[Task]:
@@ -49,6 +53,7 @@ def run(
         flying: deque[tuple[int, Future[Tally]]] = deque()
         try:
             for number, start, stop in work:
+                _ORIGINALS[parcel(number)] = cells[number]
                 flying.append((number, executor.submit(_work, __version__, parcel(number), seed, start, stop)))
                 while flying and (len(flying) >= _IN_FLIGHT or flying[0][1].done()):
                     yield _landed(flying)
@@ -93,7 +98,8 @@ def _unpacked(parcel: bytes) -> Cell:
 def _work(version: str, parcel: bytes, seed: int, start: int, stop: int) -> Tally:
     if version != __version__:
         raise DataError(f"a worker has bayescens {__version__}, and the caller {version}. Install the same on all.")
-    cell = _unpacked(parcel)
-    # Left in force: lifting it could pull the limit from under a task in another thread of this worker.
-    _thread_pools().limit(limits=1, user_api="blas")
+    cell = _ORIGINALS.get(parcel) or _unpacked(parcel)
+    if parcel not in _ORIGINALS:
+        # Left in force: lifting it could pull the limit from under a task in another thread of this worker.
+        _thread_pools().limit(limits=1, user_api="blas")
     return tally(cell, seed, start, stop)

@@ -64,9 +64,10 @@ class Rayleigh(bc.Family):
 
 def test_threads_give_the_same_bits_even_with_a_bootstrap():
     options = {"reps": 25, "seed": 1, "intervals": ["bootstrap", "hpd"], "resamples": 20}
-    life = bc.lifetime(Rayleigh, rate=2)
+    life, formula = bc.lifetime(Rayleigh, rate=2), Rayleigh.log_survival
     with ThreadPoolExecutor(3) as pool:
         there = bc.study(life, PLAN, executor=pool, **options)
+    assert Rayleigh.log_survival is formula
     assert_frame_equal(there.intervals, bc.study(life, PLAN, **options).intervals, check_exact=True)
 
 

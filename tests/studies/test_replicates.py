@@ -109,6 +109,19 @@ def test_one_long_tail_does_not_widen_the_grid_of_a_batch():
     assert mixed.lost[-1] > 1e-5 > mixed.lost[:-1].max()
 
 
+def test_a_replicate_that_overflows_fails_alone():
+    heavy, plan = life("loglogistic", shape=0.003, scale=1), Progressive.complete(4)
+    (cell,) = make_cells(heavy, plan, None, Methods.checked("mle", (), "equal_tail", {}, **OPTIONS))
+    rows = cell.samples(1, 0, 12)
+    finite = np.isfinite(rows.times).all(axis=0)
+    mixed, clean = (outcomes(cell, some, 1, 0)[0] for some in (rows, rows.take(np.flatnonzero(finite))))
+    assert 0 < finite.sum() < 12
+    for slot in (slot for slot in cell.slots if slot.target == "shape"):
+        assert np.isnan(mixed[slot][..., ~finite]).all()
+        assert mixed[slot][..., finite] == approx(clean[slot], rel=1e-3, nan_ok=True)
+        assert slot.interval or np.isfinite(clean[slot]).all()
+
+
 def test_classical_answers_equal_mle_and_mps():
     weibull, kinds = life("weibull", shape=2, scale=10), ["wald", "transformed", "profile"]
     for sample, found in replicates(weibull, Binomial(20, 10, 0.3), None, 3, ["mle", "mps"], (), kinds, hazard=5):
