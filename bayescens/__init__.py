@@ -1,10 +1,12 @@
 """Bayesian and classical inference for life tests in which units are withdrawn along the way."""
 
 from importlib import import_module as _import
+from typing import TYPE_CHECKING
 from typing import Any as _Any
 
 from bayescens import datasets, families, math, plans, priors
 from bayescens._version import __version__
+from bayescens.bayes.check import Check
 from bayescens.bayes.fitting import fit
 from bayescens.bayes.posterior import Posterior
 from bayescens.bayes.quantity import Quantity
@@ -15,7 +17,16 @@ from bayescens.reading import read
 from bayescens.sample import Sample
 from bayescens.simulation import censor, simulate
 
+if TYPE_CHECKING:
+    from bayescens import classical, design, plots
+    from bayescens.bayes.comparison import compare
+    from bayescens.bayes.model import build_model
+    from bayescens.bayes.storage import load
+    from bayescens.reporting import report
+    from bayescens.studies import study
+
 __all__ = [
+    "Check",
     "ConvergenceWarning",
     "DataError",
     "EstimateWarning",
