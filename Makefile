@@ -9,7 +9,7 @@ ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 DEMO = fit --dataset burr_case_1 --family burr_x --prior theta=gamma:1,2 --prior p=beta:1,2 --method nuts \
 	--loss linex:-2 --loss linex:2 --loss ge:-2 --loss ge:2 --seed 1
 
-.PHONY: demo test lint benchmarks setup demo-arguments clean FORCE
+.PHONY: demo test lint notebooks benchmarks calibration setup demo-arguments clean FORCE
 
 demo: $(VENV)/.installed
 	$(BIN)/bayescens $(DEMO)
@@ -24,6 +24,12 @@ lint: $(VENV)/.installed-dev
 
 benchmarks: $(VENV)/.installed-bench
 	@set -e; for script in benchmarks/[!_]*.py; do echo "== $$script"; $(ONE_THREAD) $(BIN)/python $$script; done
+
+calibration: $(VENV)/.installed
+	$(ONE_THREAD) $(BIN)/python benchmarks/_calibration.py
+
+notebooks: $(VENV)/.installed-dev
+	$(ONE_THREAD) $(BIN)/python notebooks/run.py $(WRITE)
 
 setup: $(VENV)/.installed-dev
 

@@ -5,7 +5,20 @@ from scipy import special
 
 from bayescens._tails import LOG_HUGE, NEGLIGIBLE, log_cdf
 from bayescens._types import Array, Operand
-from bayescens.math import _LOG_HALF, _LOG_ROOT_TAU, _is_tensor, _library, _normal_tail, exp, log, log1p, log_ndtr, maximum, minimum, where
+from bayescens.math import (
+    _LOG_HALF,
+    _LOG_ROOT_TAU,
+    _is_tensor,
+    _library,
+    _normal_tail,
+    exp,
+    log,
+    log1p,
+    log_ndtr,
+    maximum,
+    minimum,
+    where,
+)
 
 _UNDERFLOW = 1e-280
 
