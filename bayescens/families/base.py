@@ -3,17 +3,13 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logsumexp
 
 from bayescens import math
 from bayescens._dual import value_and_slope
 from bayescens._roots import first_true
 from bayescens._types import Array, Operand, Params
+from bayescens.families import _means
 from bayescens.priors import Prior
-
-# The mean is the integral of t(H) e**-H dH. With log H = sinh(u), the trapezoid rule in u converges geometrically.
-_MEAN_STEP = 1 / 32
-_MEAN_NODES = np.arange(-4.75, 3.25, _MEAN_STEP)
 
 
 class Family:
@@ -114,24 +110,15 @@ class Family:
         """Return the log of the mean life, ``inf`` if there is none. Called as ``log_mean(**parameters)``."""
         columns = np.broadcast_arrays(*kwargs.values())
         flat = np.reshape(columns, (len(columns), -1))
-        blocks = np.array_split(flat, 1 + flat.shape[1] // 2048, axis=1)
-        means = [self._log_means(dict(zip(kwargs, block, strict=True))) for block in blocks]
+        blocks = np.array_split(flat, 1 + flat.shape[1] // 512, axis=1)
+        searched = type(self).time_at is Family.time_at and type(self).log_time_at is Family.log_time_at
+        route = _means.by_survival if searched else _means.by_quantiles
+        means = [route(self, dict(zip(kwargs, block, strict=True))) for block in blocks]
         return np.concatenate(means).reshape(columns[0].shape)
 
     def mean(self, *args: Any, **kwargs: Any) -> Array:
         """Return the mean life. Only a family whose lifetimes can be negative needs to override it."""
         return np.exp(self.log_mean(**kwargs))
-
-    def _log_means(self, params: Params) -> Array:
-        log_h = np.sinh(_MEAN_NODES)[:, None]
-        log_time = self.log_time_at(log_h, **params)
-        terms = log_time + log_h - np.exp(log_h) + np.log(np.cosh(_MEAN_NODES) * _MEAN_STEP)[:, None]
-        known = log_time < 700  # beyond it a time may be an overflow
-        known |= np.isfinite(log_time) & (log_time > 710)
-        total = logsumexp(np.where(known, terms, -np.inf), axis=0)
-        last = np.maximum(known.sum(axis=0) - 1, 1)[None]
-        end, before = (np.take_along_axis(terms, last - back, axis=0)[0] for back in (0, 1))
-        return np.where(end < total - 25, total, np.where(end >= before, np.inf, np.nan))
 
     def start(self, times: Array, failed: Array, exposed: Array) -> Params | None:
         """Return starting values for a search, or None to have them found.

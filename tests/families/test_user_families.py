@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import special
 
 import bayescens as bc
 from bayescens.families.registry import resolve
@@ -81,9 +82,46 @@ def test_a_subclass_cannot_keep_the_formulas_of_another_distribution():
         resolve(Changed)
 
 
-@pytest.mark.parametrize(("a", "mean"), [(0.5, np.inf), (1, np.inf), (1.2, 5), (3, 0.5)])
+@pytest.mark.parametrize(("a", "mean"), [(0.5, np.inf), (1, np.inf), (1.0001, 1e4), (1.02, 50), (1.2, 5), (3, 0.5)])
 def test_the_derived_mean_of_a_pareto_tail(a, mean):
     assert bc.lifetime(family_of(lambda t, a: -a * log1p(t)), a=a).mean() == approx(mean, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("function", "support", "values", "mean"),
+    [
+        (lambda t, a: -(t**a), (0, np.inf), [0.01, 0.3, 10, 1e6], lambda a: special.gamma(1 + 1 / a)),
+        (lambda t, a: -a * t, (0, np.inf), [1e-290, 1e290], lambda a: 1 / a),
+        (lambda t, a: -a * log1p(t**20), (0, np.inf), [0.0501, 0.06, 9], lambda a: a * special.beta(a - 0.05, 1.05)),
+        (lambda t, a: -a * log1p(t**20), (0, np.inf), [0.01, 0.05], lambda a: a * np.inf),
+        (lambda t, a: log(0.7 * exp(-t) + 0.3 * exp(-t / a)), (0, np.inf), [1e-6, 1e8], lambda a: 0.7 + 0.3 * a),
+        (lambda t, a: -a * log(t), (1, np.inf), [1.01, 1e4], lambda a: a / (a - 1)),
+        (lambda t, a: log1p(-(t**a)), (0, 1), [0.001, 0.1, 1e5], lambda a: a / (a + 1)),
+        (lambda t, a: a * log1p(-t), (0, 1), [0.001, 0.01, 1e9], lambda a: 1 / (a + 1)),
+    ],
+)
+def test_the_derived_mean_matches_closed_forms(function, support, values, mean):
+    family = family_of(function, support=lambda self, a: support)()
+    assert family.mean(a=np.array(values)) == approx(mean(np.array(values)), rel=1e-9)
+
+
+def test_a_mean_life_that_is_infinite_in_part_of_the_posterior_has_a_median():
+    class Pareto(bc.Family):
+        parameters = {"shape": "positive", "scale": "positive"}
+
+        def log_survival(self, t, shape, scale):
+            return -shape * log1p(t / scale)
+
+    sample = bc.datasets.load("insulating_fluid")
+    times, removed = sample.to_frame().to_numpy().T
+    priors = {"shape": bc.priors.Gamma(3, 1), "scale": bc.priors.Gamma(2, 0.2)}
+    scale = np.geomspace(1e-3, 300, 4000)  # given the scale, the shape is gamma
+    logs = np.log1p(times / scale[:, None])
+    rate = 1 + logs @ (removed + 1)
+    weight = scale ** (2.0 - len(times)) * np.exp(-0.2 * scale - logs.sum(axis=1)) * rate ** -(3.0 + len(times))
+    median = bc.fit(sample, Pareto, priors, "quadrature").mean_life().median
+    below = special.gammaincc(3 + len(times), rate * (1 + scale / median))
+    assert np.average(below, weights=weight) == approx(0.5, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", sorted(set(bc.math.__all__) - {"where"}))
