@@ -23,7 +23,7 @@ METADATA = {
 }
 # An absolute path, one under a home directory, or one on a Windows drive; not a ratio, a URL or an HTML tag.
 PATH = re.compile(r"(?<![\w.)\]<:/])(?:~/[\w.-]+|/[\w.-]+/[\w.-]+|[A-Za-z]:\\[\w.-]+)[\w./\\-]*|file://\S+")
-PROGRESS = re.compile(r"[━█]|vnd\.jupyter\.widget|ipywidgets")
+PROGRESS = re.compile(r"[━█]|\[[#-]{30}\]|vnd\.jupyter\.widget|ipywidgets")
 
 
 def execute(notebook: NotebookNode) -> None:

@@ -1,0 +1,46 @@
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from bayescens import _progress
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(_progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    return clock
+
+
+def work(clock, seconds, show=None):
+    with _progress.progress_bar("Work", 10, show) as advance:
+        for _ in range(10):
+            clock.now += seconds
+            advance(1)
+
+
+@pytest.mark.parametrize(("seconds", "show"), [(0.1, None), (100, False)])
+def test_quick_or_silenced_work_shows_nothing(clock, capsys, seconds, show):
+    work(clock, seconds, show)
+    assert tuple(capsys.readouterr()) == ("", "")
+
+
+def test_a_log_gets_few_whole_lines_with_the_time_left(clock, capsys):
+    work(clock, 8)
+    lines = capsys.readouterr().err.split("\n")
+    assert [line.split()[2:4] for line in lines[:-1]] == [
+        ["10%", "0:01:12"],
+        ["50%", "0:00:40"],
+        ["90%", "0:00:08"],
+        ["100%", "0:00:00"],
+    ]
+
+
+def test_a_notebook_gets_one_line_that_is_redrawn(clock, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", object())
+    work(clock, 1)
+    err = capsys.readouterr().err
+    assert (err.count("\r"), err.count("\n"), err.isascii()) == (8, 1, True)
+    assert err.endswith(f"\rWork [{'#' * 30}] 100%  0:00:00 left\n")
