@@ -1,5 +1,6 @@
 """A set of parameters that is independent of the rest in the posterior, and what is known of its density."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayescens.likelihood import Surface
 
 MOST_FOR_QUADRATURE = 3  # parameters
 MOSTLY_LOST = 0.02  # a larger share beyond the reach of floating point means that there is no answer
+MOST_REFINED = 1_000_000  # nodes
 
 
 class Block:
@@ -44,6 +46,16 @@ class Block:
     @cached_property
     def grid(self) -> Grid:
         return build(self.surface, self.peak, self.accuracy)
+
+    @cached_property
+    def finer(self) -> "Block | None":
+        """The same posterior on a grid of half the step, unless that would be too large."""
+        if self.grid.weights.size * 2 ** len(self.grid.free) > MOST_REFINED:
+            return None
+        step = self.grid.step / 2
+        block = Block(self.surface, replace(self.accuracy, steps=(step, step, step), tolerance=np.inf))
+        block.peak = self.peak
+        return block
 
     @cached_property
     def improper(self) -> Array:

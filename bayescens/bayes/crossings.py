@@ -101,9 +101,9 @@ def _best_axis(free: Array, weights: Array) -> int:
 
 
 @np.errstate(all="ignore")
-def tabulate(free: Array, weights: Array, score_step: float) -> Table:
-    """Return the distribution of a function, from its finite values and the weights at the nodes."""
-    axis, batch = _best_axis(free, weights), weights.shape[-1]
+def tabulate(free: Array, weights: Array, score_step: float, axis: int | None = None) -> Table:
+    """Return the distribution of a function, from its finite values and the weights, on lines along an axis."""
+    axis, batch = _best_axis(free, weights) if axis is None else axis, weights.shape[-1]
     n = weights.shape[axis]
     free, weights = (np.moveaxis(x, (-1, axis), (0, -1)).reshape(batch, -1, n) for x in (free, weights))
     used = weights.sum(axis=2).max(axis=0) > 1e-13

@@ -21,6 +21,7 @@ _WIDEST = 2.0  # a flatter peak is a plateau, whose edges are about this sharp
 _NARROWEST = 1e-11  # a thinner ridge is lost in rounding
 _FIRST_REACH, _LAST_REACH = 7, 31
 _HOPELESS = 80.0  # this far below the peak, in the logarithm, a ridge is not worth following
+_OFF_THE_RIDGE = 8.0  # a fall in the log density that no draw within a node's cell should show
 _MOST_NODES = 2_500_000
 _LEFT_SHORT = 0.03  # the share of a batch whose tails may be cut off, which shows in `Grid.lost`
 
@@ -120,6 +121,7 @@ class Grid:
     def _unscaled(self) -> Array:
         return self.log_weights + self.log_total - len(self.free) * np.log(self.step)
 
+    @np.errstate(invalid="ignore")
     def draw(self, rng: np.random.Generator, size: int) -> dict[str, Array]:
         """Return independent draws for a batch of one, taking the log density as linear within each node's cell."""
         from scipy.ndimage import map_coordinates
@@ -132,7 +134,12 @@ class Grid:
         slopes = slopes.reshape(len(slopes), -1)[:, chosen]
         within = np.log1p(rng.random(slopes.shape) * np.expm1(slopes)) / slopes - 0.5
         where = np.array(np.unravel_index(chosen, log_weights.shape)) + within
-        free = [map_coordinates(z[..., 0], where, order=1, mode="nearest") for z in self.free]
+        free = np.array([map_coordinates(z[..., 0], where, order=1, mode="nearest") for z in self.free])
+        if self.error[0] > FINE.tolerance:
+            # Between the nodes of a rough grid, a straight line can leave a thin ridge altogether.
+            nodes = np.array([np.broadcast_to(z[..., 0], log_weights.shape).flat[chosen] for z in self.free])
+            fall = (self.surface(nodes[..., None]) - self.surface(free[..., None]))[:, 0]
+            free = np.where(fall < _OFF_THE_RIDGE, free, nodes)
         return self.surface.params(free)
 
 

@@ -171,9 +171,12 @@ class FromGrid(Marginal):
 
     wanted: Array | bool = True  # the samples whose expectations are worth a grid of their own
 
-    def __init__(self, block: Block, target: Target, grid: Grid | None = None) -> None:
+    def __init__(
+        self, block: Block, target: Target, grid: Grid | None = None, score_step: float = 0.0, axis: int | None = None
+    ) -> None:
         super().__init__(block, target)
         self.grid = grid = grid or block.grid
+        self.score_step, self.axis = score_step or min(block.accuracy.score_step, 2 * grid.step), axis
         name = target.name
         own = name in grid.surface.names and target.scale is grid.surface.scales[name]
         free = grid.free[grid.surface.names.index(name)] if own else target.free(grid.params)
@@ -193,7 +196,7 @@ class FromGrid(Marginal):
     @cached_property
     def _table(self) -> Table:
         free = np.clip(np.nan_to_num(self.free, nan=np.inf, posinf=np.inf), -self._edge, self._edge)
-        return tabulate(free, np.nan_to_num(self.weights), min(self.block.accuracy.score_step, 2 * self.grid.step))
+        return tabulate(free, np.nan_to_num(self.weights), self.score_step, self.axis)
 
     def _known(self) -> Array:
         """Return 0 for each sample whose quantiles can be had, and NaN for the others."""
@@ -214,7 +217,7 @@ class FromGrid(Marginal):
 
     @np.errstate(all="ignore")
     def error(self) -> Array:
-        """Estimate the quadrature's error in the median and the 95% intervals, from the grid of every second node."""
+        """Estimate the quadrature's error in the median and the equal-tail interval, from every second node."""
         marks = np.array([0.025, 0.5, 0.975])
         fine, coarse = self.quantiles(marks), FromGrid(self.block, self.target, self.grid.thinned()).quantiles(marks)
         # The interpolation is of fourth order, so the true factor is up to 15.
@@ -267,7 +270,7 @@ class FromGrid(Marginal):
             return found
         grid = build(*self._tilted(np.array([i]), share, exponent), self.block.accuracy)
         if not grid.lost[0] < MOSTLY_LOST:
-            self.notes.append(f"{what} is infinite, or too large to compute. Use the median or an interval.")
+            self.notes.append(f"{what} is infinite, or rests on a tail beyond floating point. Use the median.")
             return np.nan
         if grid.lost[0] > 1e-5 or grid.error[0] > 10 * self.block.accuracy.tolerance:
             doubt = max(grid.lost[0], grid.error[0])

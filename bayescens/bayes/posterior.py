@@ -19,9 +19,10 @@ from bayescens.bayes import compat
 from bayescens.bayes.block import Block
 from bayescens.bayes.chains import Chains
 from bayescens.bayes.check import Check
-from bayescens.bayes.marginals import FromDraws, FromGrid
+from bayescens.bayes.marginals import FromDraws
 from bayescens.bayes.prediction import Prediction, withdrawn_unit
 from bayescens.bayes.quantity import Quantity, as_loss
+from bayescens.bayes.refinement import Refined
 from bayescens.bayes.verdicts import Diagnostics, judge_chains, judge_grid
 from bayescens.families import Family
 from bayescens.likelihood import LifetimeSurface, RemovalSurface
@@ -110,7 +111,7 @@ class Posterior:
         block = block or self._blocks[0]
         draws = draws or partial(self._draws, block.whole.names)
         return Quantity(
-            FromGrid(block, target) if self.method == "quadrature" else FromDraws(block, target, draws()), draws
+            Refined(block, target) if self.method == "quadrature" else FromDraws(block, target, draws()), draws
         )
 
     def _draws(self, names: Iterable[str]) -> dict[str, Array]:

@@ -108,6 +108,13 @@ class _JointBlock(Block):
         return np.vstack([self.parameters.centre, self.gap.centre])
 
     @cached_property
+    def finer(self) -> Block | None:
+        finer = self.parameters.finer
+        if finer is None or finer.grid.weights.size * self.gap.grid.weights.size > _MOST_NODES / 2:
+            return None
+        return _JointBlock(finer, self.gap)
+
+    @cached_property
     def grid(self) -> Grid:
         grid = self.parameters.grid
         while grid.weights.size * self.gap.grid.weights.size > _MOST_NODES:

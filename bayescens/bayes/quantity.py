@@ -9,11 +9,10 @@ import numpy as np
 from bayescens._checks import as_level
 from bayescens._display import as_html
 from bayescens._types import Array, Params
-from bayescens.bayes.marginals import FromGrid, Marginal
+from bayescens.bayes.marginals import Marginal
+from bayescens.bayes.refinement import Refined
 from bayescens.errors import ConvergenceWarning, DataError, warn
 from bayescens.losses import Loss
-
-_ROUGH = 1e-3  # of the 95% interval's width
 
 
 class Quantity:
@@ -37,17 +36,14 @@ class Quantity:
     def _locate(self, question: Callable[[Marginal], Any]) -> Array:
         """Ask for quantiles, with a warning if the quadrature has not resolved them."""
         answer = np.ravel(self._ask(question))
-        if self._error > 0:
-            low, high = self._marginal.equal_tail(0.95)
-            self._marginal.notes.clear()
-            if self._error > _ROUGH * (high - low)[0] + 1e-12 * abs(high[0]):
-                message = f"the quadrature's quantiles of {self.name} may be off by {self._error:.1g}."
-                warn(f'{message} Compare them with those of method="gibbs".', ConvergenceWarning)
+        if isinstance(self._marginal, Refined) and self._marginal.rough:
+            message = f"the quadrature's quantiles of {self.name} may be off by {self._error:.1g}."
+            warn(f'{message} Compare them with those of method="gibbs".', ConvergenceWarning)
         return answer
 
     @cached_property
     def _error(self) -> float:
-        return float(self._marginal.error()[0]) if isinstance(self._marginal, FromGrid) else np.nan
+        return float(self._marginal.error()[0]) if isinstance(self._marginal, Refined) else np.nan
 
     @property
     def name(self) -> str:

@@ -157,18 +157,40 @@ def test_four_parameters_are_sent_to_a_sampler():
         exact(sample_of("transceiver"), Four)
 
 
-@pytest.mark.parametrize(("n", "m", "lam"), [(100, 20, 3.4), (600, 120, 7.7), (300, 60, 4.0)])
-def test_both_peaks_of_a_location_are_found(n, m, lam):
-    sample = bc.simulate(bc.lifetime("reduced_kies_2p", lam=lam, mu=0.9), bc.plans.Progressive.type_ii(n, m), seed=1)
+def plain_grid_of_a_location(sample, gaps):
+    """Return values of mu and their posterior weights under reduced_kies_2p with lam ~ Gamma(2, 0.5)."""
     times, removed = sample.to_frame().to_numpy().T
-    room, gap = times[0] - times[-1] + 1, np.linspace(-25, 4, 3000)[:, None]  # the log odds of mu's gap to the data
+    room, gap = times[0] - times[-1] + 1, np.linspace(6, -25, gaps)[:, None]  # the log odds of mu's gap to the data
     mu, shapes = times[0] - room / (1 + np.exp(-gap)), np.geomspace(0.1, 40, 400)
     log_odds = np.log(times - mu) - np.log1p(mu - times)
     log_weight = np.array([k * log_odds.sum(axis=1) - np.exp(k * log_odds) @ (removed + 1) for k in shapes]).T
-    log_weight += (m + 2) * np.log(shapes) - 0.5 * shapes + stats.logistic.logpdf(gap)
+    log_weight += (len(times) + 2) * np.log(shapes) - 0.5 * shapes + stats.logistic.logpdf(gap)
     log_weight -= np.log((times - mu) * (1 + mu - times)).sum(axis=1, keepdims=True)
-    weight = np.exp(log_weight - log_weight.max())
-    mean = np.average(mu[:, 0], weights=weight.sum(axis=1))
-    sd = np.sqrt(np.average((mu[:, 0] - mean) ** 2, weights=weight.sum(axis=1)))
+    return mu[:, 0], np.exp(log_weight - log_weight.max()).sum(axis=1)
+
+
+@pytest.mark.parametrize(("n", "m", "lam"), [(100, 20, 3.4), (600, 120, 7.7), (300, 60, 4.0)])
+def test_both_peaks_of_a_location_are_found(n, m, lam):
+    sample = bc.simulate(bc.lifetime("reduced_kies_2p", lam=lam, mu=0.9), bc.plans.Progressive.type_ii(n, m), seed=1)
+    mu, weight = plain_grid_of_a_location(sample, 3000)
+    mean = np.average(mu, weights=weight)
+    sd = np.sqrt(np.average((mu - mean) ** 2, weights=weight))
     got = exact(sample, "reduced_kies_2p", {"lam": Gamma(2, 0.5)})["mu"]
     assert (got.mean, got.sd) == approx((mean, sd), abs=1e-3 * sd)
+
+
+def test_an_interval_that_ends_between_two_peaks_is_refined():
+    mu, weight = plain_grid_of_a_location(sample_of("glass_1"), 20_000)
+    below, left = (np.cumsum(weight) - weight / 2) / weight.sum(), np.linspace(0, 0.05, 50_001)
+    ends = np.interp([left, left + 0.95], below, mu)
+    want = [*ends[:, np.diff(ends, axis=0).argmin()], *ends[:, 25_000]]
+    row = exact(sample_of("glass_1"), "reduced_kies_2p", {"lam": Gamma(2, 0.5)}).summary().loc["mu"]
+    got = row[["hpd_low", "hpd_high", "equal_tail_low", "equal_tail_high"]].to_list()
+    assert got == approx(want, abs=3e-4)
+    assert row["error"] < 3e-4
+
+
+def test_a_flat_posterior_has_many_shortest_intervals_and_no_error():
+    row = exact(bc.Sample.progressive([1], [5], binomial=True), "exponential", {"rate": Gamma(3, 1)}).summary().loc["p"]
+    assert row["hpd_high"] - row["hpd_low"] == approx(0.95, abs=1e-6)
+    assert row["error"] < 1e-6

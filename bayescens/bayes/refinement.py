@@ -1,0 +1,76 @@
+"""A quantity's quantiles by quadrature, on grids that are refined until two of them agree.
+
+A grid that settles the posterior's integral need not settle a quantile: one that falls in the valley between two peaks
+moves far on a small change of probability.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayescens._targets import Target
+from bayescens._types import Array
+from bayescens.bayes.block import MOST_REFINED, Block
+from bayescens.bayes.crossings import Table
+from bayescens.bayes.marginals import FromGrid
+
+# Shares of the 95% interval's width, by which the quantiles may change between two grids.
+_AGREED, _ROUGH = 2e-4, 4e-3
+_MOST_HALVINGS = 3
+
+
+class Refined(FromGrid):
+    """A `FromGrid` for a batch of one."""
+
+    @cached_property
+    def _table(self) -> Table:
+        return self._best.marginal._table
+
+    def error(self) -> Array:
+        """Estimate the error in the median and in the ends of both 95% intervals."""
+        return np.array([self._best.change / 4])  # the interpolation is of fourth order, so the factor is up to 15
+
+    @property
+    def rough(self) -> bool:
+        """Whether the finest grid has left the quantiles in doubt."""
+        return self._best.exceeds(_ROUGH)
+
+    @cached_property
+    def _best(self) -> "_Trial":
+        best = _Trial(self.block, self.target, self.score_step, None)
+        axes = [k for k, n in enumerate(self.free.shape[:-1]) if n > 1]
+        if best.exceeds(_AGREED) and len(axes) > 1 and self.free.size <= MOST_REFINED:
+            # Lines along which the quantity turns back converge slowly, and only a trial shows which those are.
+            best = min((_Trial(self.block, self.target, self.score_step, k) for k in axes), key=lambda t: t.change)
+        for _ in range(_MOST_HALVINGS):
+            last = best.marginal
+            if not best.exceeds(_AGREED) or last.block.finer is None:
+                break
+            best = _Trial(last.block.finer, self.target, last.score_step / 4, last.axis, best.marks)
+        return best
+
+
+class _Trial:
+    """The quantiles from one grid, and how far they lie from those of the grid with twice its step."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, block: Block, target: Target, score_step: float, axis: int | None, coarser: Array | None = None
+    ) -> None:
+        self.marginal = FromGrid(block, target, None, score_step, axis)
+        self.marks = _marks(self.marginal)
+        if coarser is None:
+            coarser = _marks(FromGrid(block, target, block.grid.thinned(), 2 * score_step, axis))
+        low, middle, high, hpd_low, hpd_high = self.marks
+        # Under a flat density every interval is a shortest one, and the choice among them is no error.
+        flat = hpd_high - hpd_low >= (1 - 1e-6) * (high - low)
+        self.change = float(np.nan_to_num(np.abs(self.marks - coarser), posinf=0)[: 3 if flat else 5].max())
+        self.width = float((high - low if high < np.inf else 2 * (middle - low)) + 1e-8 * abs(middle))
+
+    def exceeds(self, share: float) -> bool:
+        return self.change > share * self.width
+
+
+def _marks(marginal: FromGrid) -> Array:
+    """Return the 2.5%, 50% and 97.5% points, and then the ends of the 95% HPD interval."""
+    return np.concatenate([marginal.quantiles(np.array([0.025, 0.5, 0.975])), marginal.hpd(0.95)])[:, 0]
