@@ -170,13 +170,15 @@ class FromGrid(Marginal):
     """A quantity's posterior by quadrature."""
 
     wanted: Array | bool = True  # the samples whose expectations are worth a grid of their own
+    axis: int | None = None  # of the lines along which quantiles are found; by default it is chosen
+    _score_step = 0.0
 
     def __init__(
         self, block: Block, target: Target, grid: Grid | None = None, score_step: float = 0.0, axis: int | None = None
     ) -> None:
         super().__init__(block, target)
         self.grid = grid = grid or block.grid
-        self.score_step, self.axis = score_step or min(block.accuracy.score_step, 2 * grid.step), axis
+        self._score_step, self.axis = score_step, axis
         name = target.name
         own = name in grid.surface.names and target.scale is grid.surface.scales[name]
         free = grid.free[grid.surface.names.index(name)] if own else target.free(grid.params)
@@ -188,6 +190,11 @@ class FromGrid(Marginal):
         with np.errstate(all="ignore"):
             self.log_weights = np.log(self.weights) if constant else grid.log_weights
             self._rim_share = np.nan_to_num((grid.weights * grid.rim).sum(axis=constant, keepdims=True) / self.weights)
+
+    @property
+    def score_step(self) -> float:
+        """The spacing, in normal scores, of the table of quantiles."""
+        return self._score_step or min(self.block.accuracy.score_step, 2 * self.grid.step)
 
     @cached_property
     def _edge(self) -> float:
