@@ -26,6 +26,12 @@ class Refined(FromGrid):
     def _table(self) -> Table:
         return self._best.marginal._table
 
+    def hpd(self, level: float) -> tuple[Array, Array]:
+        if level != 0.95:
+            return super().hpd(level)
+        low, high = self._best.marks[3:, None] + self._known()
+        return low, high
+
     def error(self) -> Array:
         """Estimate the error in the median and in the ends of both 95% intervals."""
         return np.array([self._best.change / 4])  # the interpolation is of fourth order, so the factor is up to 15
