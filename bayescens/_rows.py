@@ -1,5 +1,6 @@
 """Life-test records in the layout that computations use: a row per time and a column per sample."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -62,11 +63,26 @@ class Rows:
     def typical_time(self) -> Array:
         """A time in the body of the distribution: the failures' geometric mean, moved out for censoring."""
         with np.errstate(all="ignore"):
-            log_times, log_middles = np.log(self.times), np.log(self.lower / 2 + self.upper / 2)
-            of_failures = (self.failed * log_times).sum(axis=0) + (self.counts * log_middles).sum(axis=0)
-            of_survivors = (self.exposed * log_times).sum(axis=0) / self.units
-            centre = np.where(self.failures > 0, of_failures / self.failures, of_survivors)
+            of_survivors = (self.exposed * np.log(self.times)).sum(axis=0) / self.units
+            centre = np.where(self.failures > 0, self._over_failures(np.log), of_survivors)
             return np.exp(centre) * np.sqrt(self.units / np.maximum(self.failures, 1))
+
+    @cached_property
+    def log_reach(self) -> Array:
+        """How far beyond `typical_time` the body may lie, in the logarithm, when the failures are a thin early tail.
+
+        In the left tail of a Weibull law, the logs of the failures have standard deviation s = 1 / shape, and
+        censoring moves them down by s log(units / failures). `typical_time` allows only for s = 1 / 2.
+        """
+        with np.errstate(all="ignore"):
+            centre, unseen = self._over_failures(np.log), np.log(self.units / np.maximum(self.failures, 1))
+            spread = np.sqrt(self._over_failures(lambda t: (np.log(t) - centre) ** 2))
+            return (np.nan_to_num(spread) - 0.5) * unseen
+
+    def _over_failures(self, function: Callable[[Array], Array]) -> Array:
+        """Average a function of time over the failures, taking those within an interval at its middle."""
+        exact, middles = self.failed * function(self.times), self.counts * function(self.lower / 2 + self.upper / 2)
+        return (exact.sum(axis=0) + middles.sum(axis=0)) / self.failures
 
     def take(self, index: Array | slice) -> "Rows":
         """Return some of the samples."""

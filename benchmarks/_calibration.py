@@ -53,6 +53,8 @@ UNRESOLVED = {
     bc.lifetime("kumaraswamy_exponential_3p", alpha=1, beta=1.5, scale=100): 150,
     bc.lifetime("burr_xii", c=2, k=1, scale=100): 100,
 }
+# With one failure in ten units, the scale lies far beyond the data, and the more so the faster the hazard falls.
+EARLY = {bc.lifetime("weibull", shape=shape, scale=100): 2000 for shape in (3, 1, 0.5)}
 FAILURES = (5, 10, 30)
 BAND = (0.92, 0.98)
 
@@ -133,6 +135,11 @@ def coverage(scale):
     heading(*columns)
     for life, reps in UNRESOLVED.items():
         coverage_rows(life, even, math.ceil(reps * scale), quantile=0.1)
+    print("\nType-II tests that stop when a tenth of the units have failed:")
+    heading(*columns)
+    early = {m: bc.plans.Progressive.type_ii(10 * m, m) for m in FAILURES}
+    for life, reps in EARLY.items():
+        coverage_rows(life, early, math.ceil(reps * scale), quantile=0.1)
     return not outside
 
 

@@ -8,6 +8,7 @@ from bayescens._checks import suggestion
 from bayescens._rows import Rows
 from bayescens._scales import Range
 from bayescens._support import ranges
+from bayescens._types import Operand
 from bayescens.errors import DataError
 from bayescens.families import Family
 from bayescens.families.traits import traits
@@ -43,11 +44,16 @@ def _default(family: Family, name: str, rows: Rows, scale: Range) -> Prior:
     if all(scale.bounded):
         return Beta(1, 1) if kind == "unit" else Uniform._batch(scale.low, scale.high)
     if name in found.log_times:
-        return Normal._batch(np.log(time), _SPREAD)
+        return Normal._batch(np.log(time), _spread(rows, 1))
     if kind == "real":
         return Normal._batch(0.0, 10 * time**power)
     if name == found.multiplier:
         # Close to 1/x, because a multiplier's plausible size depends on the other parameters and can be anything.
         # With no failures that would put the whole posterior at 0, so Jeffreys's 1/2 for a Poisson rate stands in.
         return Gamma._batch(np.where(rows.failures > 0, 0.01, 0.5), 1e-3 * time**-power if power else 1e-6)
-    return LogNormal._batch(power * np.log(time) + 0.0, _SPREAD)
+    return LogNormal._batch(power * np.log(time) + 0.0, _spread(rows, power))
+
+
+def _spread(rows: Rows, power: float) -> Operand:
+    """Return the prior spread of the log of a power of time. It widens where the data leave the time scale far off."""
+    return np.maximum(_SPREAD, 5 * abs(power) * (rows.log_reach - 0.6)) if power else _SPREAD

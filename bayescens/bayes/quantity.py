@@ -53,7 +53,7 @@ class Quantity:
     @property
     def mean(self) -> float:
         """The posterior mean."""
-        return float(self._ask(Marginal.mean)[0])
+        return float(self._ask(lambda marginal: marginal.mean())[0])
 
     @property
     def sd(self) -> float:

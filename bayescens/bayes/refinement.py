@@ -17,6 +17,7 @@ from bayescens.bayes.marginals import FromGrid
 # Shares of the 95% interval's width, by which the quantiles may change between two grids.
 _AGREED, _ROUGH = 2e-4, 4e-3
 _MOST_HALVINGS = 3
+_REMOTE = 1e-3
 
 
 class Refined(FromGrid):
@@ -25,6 +26,15 @@ class Refined(FromGrid):
     @cached_property
     def _table(self) -> Table:
         return self._best.marginal._table
+
+    def mean(self) -> Array:
+        mean = super().mean()
+        if mean[0] > 2 * abs(self.quantiles(np.array([1 - _REMOTE]))[0, 0]):
+            self.notes.append(
+                f"the posterior mean of {self.target.name} lies beyond {1 - _REMOTE:.1%} of the posterior, so the "
+                "prior's far tail decides it. Use the median or an interval."
+            )
+        return mean
 
     def hpd(self, level: float) -> tuple[Array, Array]:
         if level != 0.95:

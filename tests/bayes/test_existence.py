@@ -88,3 +88,10 @@ def test_a_hazard_that_overflows_far_out_is_not_taken_for_a_heavy_tail(method):
     assert post["beta"].mean == approx(post["beta"].draws.mean(), rel=0.02)
     t = 707.5 ** (1 / 6)  # H is finite here, and the hazard is not
     assert bc.lifetime(Chen, lam=1, beta=6).logpdf(t) == approx(-np.exp(707.5))
+
+
+def test_a_finite_mean_that_the_priors_far_tail_decides_is_flagged():
+    sample = bc.Sample.right_censored([1], [0], [1])
+    post = bc.fit(sample, "exponential", {"rate": bc.priors.LogNormal(-80, 8)}, "quadrature")
+    with pytest.warns(bc.EstimateWarning, match="beyond 99.9% of the posterior"):
+        assert post["rate"].mean == pytest.approx(np.exp(-80 + 32), rel=0.05, abs=0)

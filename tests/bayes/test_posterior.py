@@ -142,3 +142,11 @@ def test_bad_questions_are_named(post):
             ask()
     with pytest.raises(KeyError, match="shape, scale"):
         post["rate"]
+
+
+@pytest.mark.parametrize("family", ["weibull", "gamma"])
+def test_the_defaults_stay_weak_for_a_few_early_failures_among_many_units(family):
+    sample = bc.simulate(bc.lifetime("weibull", shape=0.3, scale=100), bc.plans.Progressive.type_ii(1000, 12), seed=1)
+    flat = dict.fromkeys(bc.classical.mle(sample, family).summary().index, bc.priors.Gamma(0, 0))
+    found, free = (bc.fit(sample, family, priors, "quadrature")["shape"] for priors in (None, flat))
+    assert found.median == approx(free.median, abs=0.2 * free.sd)
