@@ -38,7 +38,10 @@ class Rays:
     def diverge(self, exponent: Callable[[Params], Array] | None = None) -> Array:
         """Tell, for each sample, whether the density times ``exp(exponent)`` fails to decay along some line."""
         extra = np.zeros(()) if exponent is None else exponent(self.params)
-        heights = self._heights + extra
+        # An infinite density tells against the posterior itself, or is an overflow. It says nothing of an exponent.
+        heights = (
+            self._heights if exponent is None else np.where(self._heights == np.inf, np.nan, self._heights + extra)
+        )
         noise = 1e-12 * (np.abs(self._heights) + np.abs(extra))
         known = ~np.isnan(heights) & ((noise < 1e-4) | (np.abs(heights) > 1e3 * noise) | np.isinf(heights))
         last = len(_RADII) - 1 - known[::-1].argmax(axis=0)[None]
