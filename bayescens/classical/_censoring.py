@@ -4,8 +4,10 @@ import numpy as np
 
 from bayescens._rows import Rows
 from bayescens._types import Array
-from bayescens.classical._empirical import empirical
+from bayescens.classical._empirical import aligned, empirical
 from bayescens.families import Lifetime
+
+_PIECES = 32  # at most, in a gap. About one life falls in each gap, so finer ones would change nothing.
 
 
 class Censoring:
@@ -14,12 +16,12 @@ class Censoring:
     A life inside a censored record's interval is reported as that interval with a chance that is the same all over
     it: the share of the units with that record, over the interval's nonparametric probability. For withdrawals alone,
     these chances are the Kaplan-Meier estimate of the withdrawal times. A life that no record claims is seen exactly
-    or, if the sample has no exact failure, within the gap that the intervals leave.
+    or, if the sample has no exact failure, within an interval about as wide as the recorded ones beside it.
     """
 
     @np.errstate(all="ignore")
     def __init__(self, rows: Rows, life: Lifetime) -> None:
-        self.life, self.units = life, int(rows.units[0])
+        self.life, self.units, rows = life, int(rows.units[0]), aligned(rows)
         alive = (rows.exposed - rows.failed)[:, 0]
         lower = np.concatenate([rows.times[:, 0], rows.lower[:, 0]])
         upper = np.concatenate([np.full(len(alive), np.inf), rows.upper[:, 0]])
@@ -36,6 +38,8 @@ class Censoring:
             lower, upper, chance = np.append(0 * at, at), np.append(at, np.full(len(at), np.inf)), np.tile(shares, 2)
 
         ends = np.unique(np.concatenate([[0.0, np.inf], lower, upper]))
+        if not rows.failed.any():
+            ends = _divided(ends, rows, life)
         starts, stops = np.searchsorted(ends, lower), np.searchsorted(ends, upper)
 
         def covering(weights: Array) -> Array:
@@ -64,11 +68,28 @@ class Censoring:
             cell = rng.choice(len(self.unclaimed), failed.shape, p=self.unclaimed / self.unclaimed.sum())
             within = -np.log1p(rng.random(failed.shape) * np.expm1(-self.gains[cell]))
             times = self.life._time_at(np.log(self.hazards[cell] + within))
+        # Of many intervals, each sample keeps those that it uses.
+        inside = counts[~alive]
+        kept = np.argsort(inside == 0, axis=0, kind="stable")[: (inside > 0).sum(axis=0).max()]
         return Rows(
             np.vstack([times, np.broadcast_to(self.lower[alive], (alive.sum(), size))]),
             np.vstack([failed, 0 * counts[alive]]),
             np.vstack([failed, counts[alive]]),
-            self.lower[~alive],
-            self.upper[~alive],
-            counts[~alive],
+            self.lower[~alive, 0][kept],
+            self.upper[~alive, 0][kept],
+            np.take_along_axis(inside, kept, 0),
         )
+
+
+def _divided(ends: Array, rows: Rows, life: Lifetime) -> Array:
+    """Add ends that divide the gaps between a sample's intervals as finely as the sample was recorded there."""
+    lower, upper = rows.lower[:, 0], rows.upper[:, 0]
+    ends = np.unique(np.concatenate([ends, lower, upper]))
+    covers = np.searchsorted(np.sort(lower), ends[:-1], "right") > np.searchsorted(np.sort(upper), ends[:-1], "right")
+    start, end, order = ends[:-1][~covers, None], ends[1:][~covers, None], np.argsort(lower + upper)
+    step = np.exp(np.interp(start + end, (lower + upper)[order], np.log(upper - lower)[order]))
+    step = np.where(end < np.inf, (end - start) / np.maximum(np.round((end - start) / step), 1), step)
+    before, after = -life.logsf(start), -life.logsf(end)
+    even = life._time_at(np.log(before - np.log1p(np.arange(1, _PIECES) / _PIECES * np.expm1(before - after))))
+    cuts = start + step * np.round((even - start) / step)
+    return np.union1d(ends, cuts[(cuts > start + step / 2) & (cuts < end - step / 2)])

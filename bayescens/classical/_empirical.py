@@ -1,6 +1,6 @@
 """The nonparametric estimate of a lifetime distribution: Kaplan and Meier's, or with intervals Turnbull's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,9 +42,25 @@ class Empirical:
         return np.append(0.0, self.cdf[:, sample])[np.searchsorted(self.times[:, sample], times, side="right")]
 
 
+def aligned(rows: Rows) -> Rows:
+    """Join the ends of one sample's intervals, and its withdrawals, where they differ by rounding alone.
+
+    In floating point 0.4 + 0.2 is above 0.6, and Turnbull's estimate would put all the mass of two intervals there.
+    """
+    if rows.size > 1 or not len(rows.counts):
+        return rows
+    ends = np.unique(np.vstack([rows.lower, rows.upper, rows.times]))
+    close = np.minimum(1e-6 * ends, 1e-3 * np.median(rows.upper - rows.lower))
+    first = np.maximum.accumulate(np.where(np.diff(ends, prepend=-np.inf) > close, ends, -np.inf))
+    joined = np.where(ends - first <= close, first, ends)
+    times, lower, upper = (joined[np.searchsorted(ends, x)] for x in (rows.times, rows.lower, rows.upper))
+    return replace(rows, times=times, lower=lower, upper=np.where(upper > lower, upper, rows.upper))
+
+
 @np.errstate(all="ignore")
 def empirical(rows: Rows, tolerance: float = 1e-9) -> Empirical:
     """Estimate the distribution of each sample. With overlapping intervals, iterate until F moves by ``tolerance``."""
+    rows = aligned(rows)
     alive = rows.exposed - rows.failed
     # At one time, failures come before the ends of intervals, and those before whatever is known to outlive it.
     kinds = ((rows.times, rows.failed), (rows.upper, rows.counts), (rows.times, alive), (rows.lower, rows.counts))

@@ -145,3 +145,20 @@ def test_samples_that_cannot_be_tested_are_refused():
         goodness_of_fit(bc.Sample.right_censored([1, 2, 3], [1, 1, 1], [10**9] * 3), "weibull")
     with pytest.warns(bc.EstimateWarning, match="tied"):
         goodness_of_fit(bc.Sample.complete([1, 2, 3] * 5), "weibull", resamples=9)
+
+
+def test_ends_that_differ_by_rounding_are_one_end():
+    steps = np.floor(LIFE.rvs(60, seed=1) / 2)
+    exact, computed = (bc.Sample.intervals(steps / 5, upper) for upper in ((steps + 1) / 5, steps / 5 + 0.2))
+    assert (steps / 5 + 0.2 > (steps + 1) / 5).any()
+    want, got = (goodness_of_fit(sample, "weibull", resamples=1, seed=1).statistic for sample in (exact, computed))
+    assert list(got) == approx(list(want), rel=1e-7)
+
+
+@pytest.mark.parametrize("step", [1e-2, 1e-9])
+def test_finely_rounded_times_have_the_p_values_of_exact_ones(step):
+    times = NULL.rvs(15, seed=2)
+    lower = np.floor(times / step) * step
+    samples = bc.Sample.complete(times), bc.Sample.intervals(lower, lower + step)
+    want, got = (goodness_of_fit(sample, "exponential", resamples=1500, seed=1).p_value for sample in samples)
+    assert list(got) == approx(list(want), abs=0.06)
