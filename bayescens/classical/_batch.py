@@ -15,6 +15,7 @@ from bayescens._scales import Range
 from bayescens._tails import log_expm1_exp
 from bayescens._targets import Target
 from bayescens._types import Array, Params
+from bayescens.classical._narrow import sharpened
 from bayescens.classical._profile import Profile
 from bayescens.classical._removals import Removals
 from bayescens.classical._search import slopes, summit
@@ -33,7 +34,8 @@ RESAMPLES = 2000
 def estimate(family: Family, rows: Rows, method: str = "mle", near: Params | None = None) -> "Estimates":
     """Fit each sample by maximum likelihood or maximum product of spacings, from ``near`` if that is given."""
     with np.errstate(all="ignore"):
-        surface = LifetimeSurface(family, as_spacings(rows) if method == "mps" else rows)
+        records = as_spacings(rows) if method == "mps" else rows
+        surface = LifetimeSurface(family, sharpened(family, records)[0] if len(rows.counts) else records)
     return Estimates(family, rows, method, surface.uncollapsed(), summit(surface, near))
 
 

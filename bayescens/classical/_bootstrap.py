@@ -12,6 +12,7 @@ from bayescens._rows import Rows
 from bayescens._targets import Target
 from bayescens._types import Array
 from bayescens.classical._batch import Estimates, estimate
+from bayescens.classical._narrow import sharpened
 from bayescens.classical._search import row_count, slopes
 from bayescens.families import Lifetime
 from bayescens.likelihood import log_likelihood
@@ -104,7 +105,7 @@ class Replicates:
         params, scores, removal_scores = [], [], []
         for part in refits(fits, life, samples, size, progress):
             params.append({name: x[part.found] for name, x in part.params.items()})
-            scores.append(score(part.rows))
+            scores.append(score(sharpened(fits.family, part.rows)[0]))
             if part.removals:
                 p = fits.params["p"][i]
                 removal_scores.append(part.removals.removed * (1 - p) - part.removals.spared * p)

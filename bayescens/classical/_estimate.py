@@ -16,6 +16,8 @@ from bayescens.errors import FitError, warn
 if TYPE_CHECKING:
     from bayescens.classical._fit import Fit
 
+_FEW = 20  # distinct estimates among the resamples
+
 
 class Interval(tuple[float, float]):
     """The pair ``(low, high)``, which also knows its ``level`` and ``method``, and shows them."""
@@ -149,7 +151,15 @@ class Estimate:
                 f"an end of the {method} interval of {self.name} lies beyond all {len(values):,} resamples, so the "
                 "interval is too short. Raise resamples, or use the profile interval."
             )
-        return quantiles(values, shares)
+        ends, distinct = quantiles(values, shares), len(np.unique(values))
+        if distinct < min(_FEW, len(values) / 4):
+            wald = np.ravel(self._fit._batch.interval(self._target, level, "transformed"))
+            if ends[1] - ends[0] < (wald[1] - wald[0]) / 2:
+                warn(
+                    f"the resamples give only {distinct} distinct value{'s' * (distinct > 1)} of {self.name}, so its "
+                    f"{method} interval is too short. Use the profile interval."
+                )
+        return ends
 
     @np.errstate(all="ignore")
     def bias_corrected(self, *, resamples: int = RESAMPLES, seed: Seed = None) -> float:

@@ -15,6 +15,7 @@ from bayescens.classical import _reasons
 from bayescens.classical._batch import RESAMPLED, RESAMPLES, Estimates, estimate
 from bayescens.classical._bootstrap import MAX_RESAMPLES, Replicates, fitted_life
 from bayescens.classical._estimate import Estimate
+from bayescens.classical._narrow import sharpened
 from bayescens.errors import FitError, warn
 from bayescens.families import Family, Lifetime
 from bayescens.families.registry import FamilyLike, resolve
@@ -161,7 +162,8 @@ class Fit:
     @cached_property
     def loglik(self) -> float:
         """The sum of the log f and log S terms at the estimates, with no constant and no removal factor."""
-        return float(log_likelihood(self.family, self._batch.rows, self.life.params)[0])
+        rows, widths = sharpened(self.family, self._batch.rows)
+        return float((log_likelihood(self.family, rows, self.life.params) + widths)[0])
 
     @property
     def aic(self) -> float:

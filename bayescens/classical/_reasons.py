@@ -30,7 +30,7 @@ def no_estimate(fits: Estimates) -> str:
     at = dict(zip(fits.surface.names, fits.peak.at[:, 0], strict=True))
     moved = {name: z - np.ravel(fits.surface._anchor(name))[0] for name, z in at.items()}
     for name in sorted({name for names in traits(fits.family).movers for name in names}):
-        if fits.method == "mle" and fits.rows.failed.any() and abs(moved[name]) > _FAR:
+        if fits.method == "mle" and fits.surface.rows.failed.any() and abs(moved[name]) > _FAR:
             edge = fits.surface.params(fits.peak.at)[name][0]
             return (
                 f"{lead} has no interior maximum: it keeps rising as {name} nears {edge:.6g}, where an end of the "
@@ -81,8 +81,8 @@ def _in_the_data(fits: Estimates) -> str | None:
 @np.errstate(all="ignore")
 def irregularity(fits: Estimates) -> str | None:
     """Warn of a density that leaves a moving end of the support too steeply for the usual theory (Smith 1985)."""
-    family, rows = fits.family, fits.rows
-    if traits(family).fixed_support or not rows.failed.any():
+    family = fits.family
+    if traits(family).fixed_support or not (fits.rows.failed.any() or fits.surface.rows.failed.any()):
         return None
     params: dict[str, Array] = {name: fits.params[name][0] for name in family.parameters}
     for end, (movers, edge) in enumerate(zip(traits(family).movers, family.support(**params), strict=True)):

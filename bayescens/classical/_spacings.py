@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayescens._rows import Rows
+from bayescens.classical._narrow import NARROW
 
 _TIED = 1e-12  # times this close, relatively, differ by rounding alone
-_NARROW = 1e-4
 
 
 @np.errstate(all="ignore")
@@ -29,7 +29,7 @@ def as_spacings(rows: Rows) -> Rows:
     before = np.vstack([np.full(rows.size, -np.inf), upper[:-1]])
     lower = np.maximum.accumulate(np.where(upper - before > _TIED * upper, before, -np.inf), axis=0)
     # Subtraction would lose the digits of a narrow spacing, which is the density at its middle times a constant.
-    narrow = (counts > 0) & (upper - lower < _NARROW * np.minimum(lower - upper[0], last - upper))
+    narrow = (counts > 0) & (upper - lower < NARROW * np.minimum(lower - upper[0], last - upper))
     middles, dense = np.where(narrow, lower / 2 + upper / 2, upper), counts * narrow
     alive = rows.exposed - rows.failed
     kept, close, wide = alive.any(axis=1), narrow.any(axis=1), (counts > dense).any(axis=1)

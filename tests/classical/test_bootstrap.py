@@ -105,3 +105,9 @@ def test_a_batch_is_bootstrapped_sample_by_sample():
     low, high = batch.interval(batch.target("shape"), 0.9, "bca", plan=plan, rng=rng, resamples=200)
     assert 0 < batch.found.sum() < 40
     assert np.array_equal(low < high, batch.found)
+
+
+def test_an_interval_that_collapses_for_want_of_distinct_units_is_warned_of():
+    rate = mle(bc.Sample.intervals([1], [2], [5]), "exponential")["rate"]
+    with pytest.warns(bc.EstimateWarning, match="only 1 distinct value of rate"):
+        assert rate.interval(method="bootstrap", resamples=100, seed=1) == approx([np.log(2)] * 2)
