@@ -75,9 +75,8 @@ def run(args: argparse.Namespace) -> Result:
     if way in ("best", "smallest"):
         targets += [] if criterion in ("D", "A", "cost") else [criterion]
         count, everything = record["plan"]["compared"], record["plan"]["exhaustive"]
-        found = (
-            f"the best of all {count:,} schemes" if everything else f"the best found by a search of {count:,} schemes"
-        )
+        among = "the best of all" if everything else "the best found by a search of"
+        found = f"{among} {count:,} schemes" if count > 1 else "the only scheme"
         header["Criterion"], record["criterion"] = f"{criterion}; {found}", criterion
 
     time = design.duration(life, plan)

@@ -12,7 +12,7 @@ from bayescens._display import with_notes
 from bayescens._schemes import format_scheme
 from bayescens.design._criteria import Criterion
 from bayescens.design._duration import expected_duration
-from bayescens.design._precision import standard_errors
+from bayescens.design._precision import check_uncertain, linearized, standard_errors
 from bayescens.design._ranks import MOST_RANKS
 from bayescens.design._search import TIE, Pool
 from bayescens.design._values import Values, lives_of
@@ -163,7 +163,7 @@ def smallest_test(
     """Find the fewest groups that reach a wanted precision, and their best scheme.
 
     Each size is run to as many failures as ``failed`` and ``max_duration`` allow. Precision is taken to improve with
-    size, so sizes are bisected.
+    size, so sizes are bisected. The test has at least as many failures as the family has parameters.
 
     Parameters
     ----------
@@ -206,17 +206,20 @@ def smallest_test(
         m = int(share * n * (1 + 1e-12))
         if limit < np.inf:
             m = bisect_left(range(1, m + 1), True, key=lambda m: too_slow(n, m))
-        if not m:
+        if m < len(lives[0].params):  # there would be no estimate
             return np.inf, None
         whole = Progressive.first_failure(n, size)
         least = standard_errors(lives, whole, [target])[0, 1 + relative]
         if m == n or least > wanted:  # no scheme is more precise than watching every group
             return least, _chosen(whole, True, 1)
-        pool = Pool(Criterion(lives, n, m, size, target, None, relative), None)
+        pool = Pool(Criterion(lives, n, m, size, target, None, "relative_se" if relative else "se"), None)
         row = pool.best(limit)
         return float(pool.criterion.value(pool.scores[row])), _from_pool(pool, row)
 
-    standard_errors(lives[:1], Progressive.first_failure(2, size), [target])  # refuses a target that is a criterion
+    linear = [linearized(one, target) for one in lives]
+    check_uncertain(target, linear)
+    if relative and not all(value for value, _ in linear):
+        raise DataError(f"{target} is 0 under the planning values, so it has no relative error. Give se instead.")
     short, enough, n, guesses = 0, most + 1, 10, 6
     while enough - short > 1:
         error = attempt(n)[0]

@@ -8,8 +8,8 @@ from bayescens._checks import as_choice, as_number
 from bayescens._types import Array
 from bayescens.classical._order_clock import clock_of
 from bayescens.classical._order_grid import Grid, settle, with_tails
-from bayescens.design._precision import linearized
-from bayescens.design._ranks import MOST_RANKS, log_rank_density, rank_edges, scheme_weights
+from bayescens.design._precision import FEWER, check_uncertain, determined, linearized
+from bayescens.design._ranks import MOST_RANKS, log_rank_density, rank_edges, rough_weights, scheme_weights
 from bayescens.design._scores import scores_of
 from bayescens.errors import DataError
 from bayescens.families import Lifetime
@@ -89,37 +89,44 @@ class Criterion:
     """
 
     def __init__(
-        self, lives: list[Lifetime], n: int, m: int, group_size: int, name: str, costs: object, relative: bool = False
+        self, lives: list[Lifetime], n: int, m: int, group_size: int, name: str, costs: object, error: str | None = None
     ) -> None:
-        self.n, self.m, self.group_size, self._name = n, m, group_size, name
+        """With ``error``, which is ``"se"`` or ``"relative_se"``, the name is a target's whatever it may be."""
+        self.n, self.m, self.group_size = n, m, group_size
+        self._name = name if isinstance(name, str) and name in _NAMED and not error else "target"
         self.work = m * (n - m + 1) + 8 * n + (100 + n) * len(lives) + 300
         self.parameters = count = len(lives[0].params)
         ranks = _Ranks(n, group_size)
-        if not isinstance(name, str) or name not in _NAMED:
-            linear = [linearized(life, name, _NAMED) for life in lives]
+        if self._name == "target":
+            linear, relative = [linearized(life, name, _NAMED) for life in lives], error == "relative_se"
+            check_uncertain(name, linear)
             self._slopes = np.array([slopes / (value if relative else 1.0) for value, slopes in linear])[:, :, None]
         else:
             self._slopes = np.broadcast_to(np.eye(count), (len(lives), count, count))
-        self.column = {"D": "determinant", "A": "trace", "cost": "cost"}.get(name, "se")
-        if name == "cost":
+        self.column = {"D": "determinant", "A": "trace", "cost": "cost"}.get(self._name, "se")
+        if self._name == "cost":
             self._costs = _as_costs(costs)
         elif costs is not None:
             raise DataError(f'costs are used only by the criterion "cost", and the criterion is {name!r}.')
         else:
             table = np.stack([ranks.information(life) for life in lives], axis=1)
-            self._sizes = np.sqrt(np.einsum("rlaa->la", table))
+            wholes = zip(table.sum(axis=0), lives, strict=True)
+            self._sizes = np.array(
+                [determined(whole, life, "even a complete test", FEWER)[1] for whole, life in wholes]
+            )
             self._table = table / self._sizes[:, :, None] / self._sizes[:, None]
         self._durations = np.mean([ranks.durations(life) for life in lives], axis=0)
 
     @np.errstate(all="ignore")
-    def __call__(self, schemes: Array) -> tuple[Array, Array]:
-        """Return the score and the expected duration of each row."""
-        blocks = np.array_split(schemes, 1 + len(schemes) // max(128, _BLOCK // self.n))
-        scores, durations = np.concatenate([self._block(block) for block in blocks], axis=1)
+    def __call__(self, schemes: Array, rough: bool = False) -> tuple[Array, Array]:
+        """Return the score and the expected duration of each row: exactly, or ``rough`` and in linear time."""
+        weights, fewest = (rough_weights, 8) if rough else (scheme_weights, 128)
+        blocks = np.array_split(schemes, 1 + len(schemes) // max(fewest, _BLOCK // self.n))
+        parts = [self._block(block, *weights(np.ascontiguousarray(block.T))) for block in blocks]
+        scores, durations = np.concatenate(parts, axis=1)
         return np.nan_to_num(scores, nan=np.inf, posinf=np.inf, neginf=-1e4), durations
 
-    def _block(self, schemes: Array) -> Array:
-        seen, last = scheme_weights(np.ascontiguousarray(schemes.T))
+    def _block(self, schemes: Array, seen: Array, last: Array) -> Array:
         finite = np.isfinite(self._durations)
         # The last failure can have any rank up to n - R_m.
         durations = np.where(finite[self.n - 1 - schemes[:, -1]], self._durations[finite] @ last[finite], np.inf)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN = (0.05, 0.5, 0.95)
+_DOMINANT = 6.0  # times the average: one of a posterior's draws then holds about a fifth of the sum
 
 
 class _Timed:
@@ -121,11 +122,18 @@ class _Counted:
 
 def _mean(parts: list[_Timed] | list[_Counted], what: str) -> float:
     with np.errstate(all="ignore"):
-        mean = float(np.mean([part.mean for part in parts]))
+        means = np.array([part.mean for part in parts])
+        mean = float(means.mean())
+        uneven = means.max() > _DOMINANT * abs(mean)
     if np.isnan(mean):
         warn(f"the mean duration of {what} does not exist: the lifetime's tail is too heavy. Plan by its quantiles.")
     elif mean == np.inf:
         warn(f"the mean duration of {what} is too large for floating point. Plan by its quantiles.")
+    elif uneven:
+        warn(
+            f"the mean duration of {what} rests on a few draws in the posterior's tail, so it may be far too small, "
+            "or infinite. Plan by its quantiles."
+        )
     return mean
 
 

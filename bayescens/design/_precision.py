@@ -13,17 +13,19 @@ from bayescens._types import Array
 from bayescens.classical._order_clock import location_of
 from bayescens.design._counted import counts_of
 from bayescens.design._courses import course_of
-from bayescens.design._scores import gradient, scores_of
+from bayescens.design._scores import refined_gradient, scores_of
 from bayescens.design._values import Values, lives_of
-from bayescens.errors import DataError, FitError
+from bayescens.errors import DataError, FitError, warn
 from bayescens.families import Lifetime
-from bayescens.plans import Inspections, Plan, as_plan
+from bayescens.plans import Binomial, Inspections, Plan, Progressive, as_plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _AT_A_POINT = {"quantile": _targets.quantile, "reliability": _targets.reliability, "hazard": _targets.hazard}
 _SINGULAR = 1e-10  # the least eigenvalue of the information, scaled to a unit diagonal
+_FLAT = 1e-140  # the square of a smaller gradient is lost to underflow
+FEWER = "Let it see more of the distribution, or choose a family with fewer parameters."
 
 
 def _matrix(life: Lifetime, plan: Plan) -> Array:
@@ -39,15 +41,22 @@ def _matrix(life: Lifetime, plan: Plan) -> Array:
 
 
 @np.errstate(all="ignore")
-def _covariance(life: Lifetime, plan: Plan) -> Array:
-    matrix = _matrix(life, plan)
+def determined(matrix: Array, life: Lifetime, plan: object, advice: str) -> tuple[Array, Array]:
+    """Return an information matrix with a unit diagonal, and its scales. Refuse one that cannot be inverted."""
+    if not np.isfinite(matrix).all():
+        raise FitError(f"the information under {life} is too large for floating point. Use another unit of time.")
     size = np.sqrt(np.diag(matrix))
     scaled = matrix / size / size[:, None]
     if not (np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > _SINGULAR):
-        raise FitError(
-            f"{plan} cannot determine every parameter of {life}: its information is singular. "
-            "Let it see more of the distribution, with a later stop or more inspections."
-        )
+        raise FitError(f"{plan} cannot determine every parameter of {life}: its information is singular. {advice}")
+    return scaled, size
+
+
+@np.errstate(all="ignore")
+def _covariance(life: Lifetime, plan: Plan) -> Array:
+    timed = "Let it see more of the distribution, with a later stop or more inspections."
+    advice = FEWER if isinstance(plan, Progressive | Binomial) else timed
+    scaled, size = determined(_matrix(life, plan), life, plan, advice)
     return np.linalg.inv(scaled) / size / size[:, None]
 
 
@@ -70,10 +79,19 @@ def linearized(life: Lifetime, name: object, others: Iterable[str] = ()) -> tupl
         at[location] = np.float64(0)  # a time has the same gradient there, with none of its digits spent on the shift
     free = target.free(at)
     log_slope = target.scale.log_slope(free) if isinstance(target.scale, Range) else -free - np.exp(-free)
-    slopes = gradient(target.free, at, scores_of(life).steps) * np.exp(log_slope)
+    slopes = refined_gradient(target.free, at, scores_of(life).steps) * np.exp(log_slope)
     if not np.isfinite(slopes).all():
         raise FitError(f"{target.name} has no standard error under {life}: it is infinite, or outside the support.")
     return float(target.value(params)), slopes
+
+
+def check_uncertain(name: str, linear: list[tuple[float, Array]]) -> None:
+    """Refuse, as the aim of a plan, a target that no plan could estimate better than another."""
+    if not max(np.abs(slopes).max() for _, slopes in linear) > _FLAT:
+        raise FitError(
+            f"{name} is {linear[0][0]:.3g} under the planning values, with no variance for a plan to reduce. "
+            "Choose a time at which some units have failed and some have not."
+        )
 
 
 def standard_errors(lives: list[Lifetime], plan: Plan, names: list[str]) -> Array:
@@ -139,5 +157,7 @@ def precision(life: Values, plan: Plan, targets: str | Iterable[str] | None = No
     names = list(targets) if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
     if not names:
         raise DataError("targets is empty. Leave it out to get the parameters.")
-    rows = standard_errors(lives, plan, names)
+    rows, count = standard_errors(lives, plan, names), len(lives[0].params)
+    if getattr(plan, "m", count) < count:
+        warn(f"{plan} sees too few failures to estimate {count} parameters, so these large-sample errors do not apply.")
     return pd.DataFrame(rows, index=pd.Index(names, name="target"), columns=["value", "se", "relative_se"])

@@ -60,13 +60,41 @@ def scheme_weights(removals: Array) -> tuple[Array, Array]:
     seen, last = np.zeros((2, n, removals.shape[1]))
     waiting = np.zeros((m + 1, removals.shape[1]))  # by the number of failures seen so far
     waiting[0] = 1.0
+    low = high = 0
     for gone in range(n):
-        low, high = max(0, gone - (n - m)), min(gone + 1, m)
+        low, high = max(low, gone - (n - m)), min(high + 1, m)
+        if gone % 32 == 31:
+            (live,) = np.nonzero(waiting[low:high].max(axis=1) > _RARE)
+            if not live.size:
+                break
+            low, high = low + int(live[0]), low + int(live[-1]) + 1
         moved = waiting[low:high] * np.minimum(on_test[low:high] / (n - gone), 1.0)
         waiting[low:high] -= moved
         waiting[low + 1 : high + 1] += moved
         seen[gone], last[gone] = moved.sum(axis=0), moved[-1] * (high == m)
     return seen, last
+
+
+def rough_weights(removals: Array) -> tuple[Array, Array]:
+    """Approximate `scheme_weights` in linear time, by two ranks for each failure.
+
+    They give its cumulative hazard about the right mean and variance, and are exact until something is withdrawn.
+    """
+    on_test, count = groups_at_risk(removals) + 0.5, removals.shape[1]
+    n = int(on_test[0, 0])
+    alive = (n + 0.5) * np.cumprod(1 - 1 / on_test, axis=0)
+    excess = np.cumsum(1 / (on_test * (on_test - 1)), axis=0) + 1 / (n + 0.5) - 1 / alive
+    spread = np.exp(np.sqrt(np.maximum(excess, 0.0)))
+    places = (n - 0.5 - np.stack([alive * spread, alive / spread], axis=1)).clip(0, n - 1)
+    below = places.astype(int)
+    cells, over = below * count + np.arange(count), (places - below) / 2
+
+    def gathered(stages: slice) -> Array:
+        at, size = cells[stages].ravel(), (n + 1) * count
+        share = over[stages].ravel()
+        return (np.bincount(at, 0.5 - share, size) + np.bincount(at + count, share, size)).reshape(-1, count)[:n]
+
+    return gathered(slice(None)), gathered(slice(-1, None))
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import numpy as np
 from bayescens._scales import DOMAINS
 from bayescens._types import Array, Operand, Params
 from bayescens.classical._order_clock import clock_of, location_of
-from bayescens.classical._order_grid import WEIGHTS, Grid, lift, settle
+from bayescens.classical._order_grid import WEIGHTS, Grid, lift, log_sum, settle
 from bayescens.errors import ConvergenceWarning, FitError, warn
 from bayescens.families import Lifetime
 from bayescens.families.base import hazards_anywhere
@@ -31,6 +31,22 @@ def gradient(function: Callable[[Params], Array], params: Params, steps: Params)
         )
         slopes.append(sum(changes) / step)
     return np.array(slopes)
+
+
+@np.errstate(all="ignore")
+def refined_gradient(function: Callable[[Params], Array], params: Params, steps: Params) -> Array:
+    """Return `gradient` at the steps where it changes least, for a function that may have a singularity nearby."""
+    best = last = gradient(function, params, steps)
+    least = np.full(best.shape, np.inf)
+    for shrunk in 4.0 ** -np.arange(1, 11):
+        new = gradient(function, params, {name: step * shrunk for name, step in steps.items()})
+        # The second term is about the rounding error, which keeps a chance agreement of tiny steps from winning.
+        change = np.where(new == last, 0.0, np.abs(new / last - 1)) + 1e-13 / shrunk
+        better = (change < least) & ((new != 0) | (best == 0))
+        best, least, last = np.where(better, last, best), np.where(better, change, least), new
+        if (least < _PROMISED / 100).all():
+            break
+    return best
 
 
 class Scores:
@@ -68,13 +84,14 @@ class Scores:
             step *= np.fmax(_STEP / change, 0.01)
         return step
 
-    def _at(self, y: Array) -> Array:
+    def _at(self, y: Array, shrunk: float = 1.0) -> Array:
         params, t = self.clock.params, self._time(np.clip(y, self.first, self.last))
         steps: dict[str, Operand] = dict(self._steps)
         for side, end in enumerate((self.clock.low, self.clock.high)):
             for name in self.movers[side]:
                 moved = self.family.support(**params | {name: params[name] + self._steps[name]})[side]
                 steps[name] = np.minimum(steps[name], _STEP * np.abs((t - end) * self._steps[name] / (moved - end)))
+        steps = {name: step * shrunk for name, step in steps.items()}
         return gradient(lambda values: self.family.log_hazards(t, **values)[1] + np.zeros_like(t), params, steps)
 
     def _check_regular(self, fewest: float) -> None:
@@ -99,10 +116,19 @@ class Scores:
             counts = log_counts(grid) + grid.y[:, None]
             return np.concatenate([grid.panels(counts + 2 * np.log(np.abs(score))[:, None]) for score in scores])
 
-        def integrals(grid: Grid) -> Array:
-            return squares(grid, np.nan_to_num(self._at(grid.y), posinf=0.0, neginf=0.0))
+        def integrals(grid: Grid, shrunk: float = 1.0) -> Array:
+            return squares(grid, np.nan_to_num(self._at(grid.y, shrunk), posinf=0.0, neginf=0.0))
 
         found = settle(self.clock.fit(grid).with_edges(np.array([self.first, self.last])), integrals, -650.0)
+        if found.errors.max() > _PROMISED:
+            # Across a jump, a difference is as steep as its step is short.
+            fine, usual = (x.reshape(len(self.units), -1) for x in (integrals(found.grid, 0.25), found.panels))
+            growth = log_sum(fine) - log_sum(usual)
+            if (jumps := (growth > 0.5) & (growth < 2)).any():
+                raise FitError(
+                    f"under {self.life} there is no finite Fisher information for {list(self._steps)[jumps.argmax()]}: "
+                    "it moves a jump in the hazard. Fix its value in the family, or use a Monte Carlo study."
+                )
         # Out of the family's reach the gradient is held still, so what counts is how fast it was still changing.
         grid, edge = found.grid, self._at(np.array([self.first, self.first + 1, self.last, self.last - 0.3]))
         drift = np.sqrt(np.abs(edge[:, 0::2] - edge[:, 1::2])) * np.sqrt(np.abs(edge[:, 0::2] + edge[:, 1::2]))
@@ -147,7 +173,7 @@ class Scores:
 
         weights = entering / np.expm1(gained)
         used = (weights > 0) & np.isfinite(weights)
-        slopes = gradient(gains, self.life.params, self.steps)[:, used]
+        slopes = refined_gradient(gains, self.life.params, self.steps)[:, used]
         return slopes * weights[used] @ slopes.T
 
 

@@ -129,3 +129,57 @@ def test_a_posterior_as_planning_values():
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_shortlisting_in_a_large_problem_finds_what_scoring_every_move_does(monkeypatch):
+    limit = 1.5 * expected_duration(WEIBULL, Progressive.type_ii(400, 120))
+    got = best_plan(WEIBULL, 400, 120, max_duration=limit)
+    monkeypatch.setattr("bayescens.design._search._LARGE", np.inf)
+    want = best_plan(WEIBULL, 400, 120, max_duration=limit)
+    assert got.compared < want.compared / 5 and expected_duration(WEIBULL, got) <= limit
+    assert loss(WEIBULL, got, "D") < loss(WEIBULL, want, "D") + 1e-4
+
+
+def test_a_large_scheme_is_scored_exactly():
+    table = tradeoff(WEIBULL, 600, 300, rows=2)
+    best = Progressive(table.index[-1])
+    assert table["duration"].iloc[-1] == approx(expected_duration(WEIBULL, best), rel=1e-9)
+    assert table["determinant"].iloc[-1] == approx(np.exp(-loss(WEIBULL, best, "D")), rel=1e-8)
+
+
+class Lettered(bc.Family):
+    parameters = {"A": "positive", "B": "positive"}
+
+    def log_survival(self, t, A, B):
+        return -((t / B) ** A)
+
+
+class Redundant(bc.Family):
+    parameters = {"a": "positive", "b": "positive"}
+
+    def log_survival(self, t, a, b):
+        return -a * b * t
+
+
+def test_the_smallest_test_for_a_parameter_named_like_a_criterion():
+    got = smallest_test(bc.lifetime(Lettered, A=2, B=10), "A", se=0.6, failed=0.5)
+    assert got == smallest_test(WEIBULL, "shape", se=0.6, failed=0.5)
+
+
+def test_the_smallest_test_has_a_failure_for_each_parameter():
+    assert smallest_test(WEIBULL, "scale", relative_se=5) == Progressive.complete(2)
+
+
+@pytest.mark.parametrize("criterion", ["D", "A", "a"])
+def test_parameters_that_no_test_can_separate_are_refused(criterion):
+    with pytest.raises(bc.FitError, match="even a complete test cannot determine"):
+        best_plan(bc.lifetime(Redundant, a=1, b=2), 8, 3, criterion)
+
+
+def test_a_target_with_no_variance_or_no_size_is_refused():
+    with pytest.raises(bc.FitError, match="no variance for a plan to reduce"):
+        best_plan(WEIBULL, 8, 3, "reliability(1000)")
+    with pytest.raises(bc.FitError, match="no variance for a plan to reduce"):
+        smallest_test(WEIBULL, "reliability(1000)", relative_se=0.1)
+    with pytest.raises(bc.DataError, match="no relative error"):
+        smallest_test(LIVES[1], "mu", relative_se=0.1)

@@ -131,3 +131,15 @@ def test_bad_input():
     ):
         with pytest.raises(bc.DataError, match=message):
             call()
+
+
+def test_a_mean_that_rests_on_the_tail_of_a_posterior_is_warned_of():
+    with pytest.warns(bc.EstimateWarning, match="no unit failed"):
+        post = bc.fit(bc.Sample.right_censored([10], [0], [10]), "weibull", method="quadrature", seed=1)
+    with pytest.warns(bc.EstimateWarning, match="rests on a few draws"):
+        bc.design.expected_duration(post, bc.plans.Progressive.complete(20))
+
+
+def test_many_inspected_units_fail_in_the_expected_numbers():
+    plan = bc.plans.Inspections(200_000, WEIBULL.ppf([0.3, 0.5, 0.8]), 0)
+    assert bc.design.duration(WEIBULL, plan).failures == pytest.approx(160_000, rel=1e-9)

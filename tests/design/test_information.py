@@ -113,3 +113,35 @@ def test_no_answer_and_bad_targets():
 def test_digits_lost_to_rounding_are_owned_up_to():
     with pytest.warns(bc.ConvergenceWarning, match="relative error"):
         information(bc.lifetime("reduced_kies", beta=0.03), Progressive.complete(3))
+
+
+@pytest.mark.parametrize("z", [1e-4, 0.999])
+def test_a_target_beside_a_moving_end_of_the_support(z):
+    life, plan = bc.lifetime("reduced_kies_2p", lam=3, mu=2), Progressive([2, 0, 3])
+    slopes = np.array([1 / 3 + np.log(z / (1 - z)), -2 / z - 4 / (1 - z)])
+    want = np.sqrt(slopes @ np.linalg.solve(information(life, plan), slopes))
+    assert precision(life, plan, f"hazard({2 + z})")["relative_se"].item() == approx(want, rel=1e-7)
+
+
+@pytest.mark.parametrize("shape", [1.002, 1.03])
+def test_a_mean_life_that_barely_exists(shape):
+    life, plan = bc.lifetime("lomax", shape=shape, scale=1), Progressive([2, 0, 3])
+    slopes = np.array([-1 / (shape - 1) ** 2, 1 / (shape - 1)])
+    want = np.sqrt(slopes @ np.linalg.solve(information(life, plan), slopes))
+    assert precision(life, plan, "mean_life")["se"].item() == approx(want, rel=1e-7)
+
+
+def test_a_change_point_has_no_information():
+    class Stepped(bc.Family):
+        parameters = {"rate": "positive", "change": "positive"}
+
+        def log_survival(self, t, rate, change):
+            return -rate * bc.math.where(t < change, t, 2 * t - change)
+
+    with pytest.raises(bc.FitError, match="for change: it moves a jump in the hazard"):
+        information(bc.lifetime(Stepped, rate=1, change=1), Progressive.complete(10))
+
+
+def test_fewer_failures_than_parameters_are_warned_of():
+    with pytest.warns(bc.EstimateWarning, match="too few failures to estimate 2 parameters"):
+        precision(WEIBULL, Progressive([9]))
