@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -39,6 +39,13 @@ def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return bool(_NUMERAL.fullmatch(text(cell)))
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+
+
+class Remark(NamedTuple):
+    """A title, comment or note, and where it stands."""
+
+    place: str
+    said: str
 
 
 @dataclass(frozen=True)

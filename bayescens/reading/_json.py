@@ -1,21 +1,22 @@
 """JSON, in the shapes that pandas, R and people write."""
 
+import itertools
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, ValuesView
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn, TypeGuard
 
 import numpy as np
 
 from bayescens._checks import quoted
 from bayescens._schemes import as_removals
 from bayescens.errors import DataError
-from bayescens.reading._cells import Places
-from bayescens.reading._names import meaning, resemblance
+from bayescens.reading._cells import Places, Remark, text
+from bayescens.reading._names import Meaning, meaning, resemblance
 from bayescens.reading._options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Options, within
-from bayescens.reading._status import SURVIVAL
-from bayescens.reading._tables import Table, assemble, from_rows
+from bayescens.reading._status import SURVIVAL, is_status
+from bayescens.reading._tables import HEAD, Table, assemble, from_rows
 
 OPENING = re.compile(r'\s*(\{\s*["}\']|\[\s*([\[{\]"]|[-0-9.]+\s*(,|\]\s*$)))')
 
@@ -53,7 +54,11 @@ def from_data(data: Any, options: Options) -> Table:
         return _from_list(data, options)
     if not isinstance(data, Mapping):
         raise DataError("the JSON holds no table. Give a list of rows, or an object with a list for each column.")
+    _check_aligned(data)
     data = {str(key): _plain(value) for key, value in data.items()}
+    inner = [key for key, value in data.items() if isinstance(value, dict) and _holds_columns(value)]
+    if len(inner) == 1 and not _holds_columns(data):
+        data = {key: value for key, value in data.items() if key != inner[0]} | data[inner[0]]
     lists = {key: value for key, value in data.items() if isinstance(value, list)}
     nested = [key for key, value in lists.items() if value and isinstance(value[0], dict | list)]
     if nested and (beside := [key for key in lists if key not in nested and (meaning(key) or _tells(key))]):
@@ -78,11 +83,50 @@ def from_data(data: Any, options: Options) -> Table:
         return _from_columns({key: [column.get(label) for label in labels] for key, column in data.items()}, options)
     else:
         return _from_list([data], options)
-    return replace(table, facts=_facts(data, options))
+    _check_single(data, table, bool(nested), options)
+    groups = [data, *(value for value in data.values() if isinstance(value, dict))]
+    single = [(key, x) for group in groups for key, x in list(group.items())[:HEAD] if isinstance(x, str | int)]
+    remarks = [Remark("beside the table", f"{key}: {text(x)}") for key, x in single if key not in options.ignore]
+    return replace(table, facts=_facts(data, options), remarks=table.remarks + remarks)
+
+
+def _holds_columns(data: Mapping[Any, Any]) -> bool:
+    return any(isinstance(value, list) and meaning(str(key)) for key, value in data.items())
+
+
+def _check_aligned(data: Mapping[Any, Any]) -> None:
+    """Refuse pandas Series that pair up in one way by position and in another by label."""
+    series = {key: value.index for key, value in data.items() if hasattr(value, "iloc")}
+    for (first, one), (second, other) in itertools.pairwise(series.items()):
+        if len(one) == len(other) and not one.equals(other) and one.isin(other).all():
+            raise DataError(
+                f"{quoted(first)} and {quoted(second)} have their rows in different orders. Pass a DataFrame."
+            )
+
+
+def _check_single(data: dict[str, Any], table: Table, wrapped: bool, options: Options) -> None:
+    """Refuse a status or a count that stands beside the columns, in place of one."""
+    present = {found.role == "count" for found in map(meaning, (c.name for c in table.columns)) if _bears(found)}
+    for key, value in data.items():
+        found = meaning(key)
+        if isinstance(value, list | None) or key in options.ignore or not (found and found.sure and _bears(found)):
+            continue
+        # Programs add the number of records, and the status of their own reply.
+        harmless = (wrapped or not is_status(value)) if isinstance(value, str) else value == len(table.columns[0].cells)
+        if not harmless and (found.role == "count") not in present:
+            _refuse_single(key, value)
+
+
+def _refuse_single(key: str, value: Any) -> NoReturn:
+    raise DataError(f"{quoted(key)} is a single value, {quoted(value)}. Give a list with one for each time.")
+
+
+def _bears(found: Meaning | None) -> TypeGuard[Meaning]:
+    return found is not None and found.role in ("event", "failed", "censored", "censor", "count")
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, tuple | range):
+    if isinstance(value, tuple | range | Iterator | ValuesView):
         return list(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "mM":
         return value.astype(str).tolist()
@@ -108,7 +152,7 @@ def _facts(data: dict[str, Any], options: Options) -> dict[str, Any]:
         if key.lower() in ("n", "binomial") or _is(key, "group_size"):
             facts["group_size" if _is(key, "group_size") else key.lower()] = value
         elif not isinstance(value, str) and _tells(key):
-            raise DataError(f"{quoted(key)} is a single value, {quoted(value)}. Give a list with one for each time.")
+            _refuse_single(key, value)
     return facts
 
 

@@ -1,5 +1,6 @@
 """The layouts of a table, and the sample that each stands for."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from bayescens._checks import MAX_UNITS, as_whole
 from bayescens._types import Array
 from bayescens.errors import DataError
+from bayescens.reading import _remarks, _summaries
 from bayescens.reading._cells import Column
 from bayescens.reading._names import unit
 from bayescens.reading._numbers import decimal_mark, marked_survivors, numbers
 from bayescens.reading._options import Options, column_option, option
 from bayescens.reading._roles import STATUS, assign
-from bayescens.reading._status import failures
+from bayescens.reading._status import code, failures
 from bayescens.reading._tables import Table
 from bayescens.sample import Sample
 
@@ -24,7 +26,7 @@ _KNOWN = "time, removed[, group_size]; time, event[, count]; lower, upper[, coun
 class _Values:
     """The numbers of a table by role. A row that is dropped for a missing value breaks no rule."""
 
-    def __init__(self, table: Table, roles: dict[str, Column], options: Options) -> None:
+    def __init__(self, table: Table, roles: dict[str, Column], unused: list[Column], options: Options) -> None:
         self.roles, self.options = roles, options
         self.status = next((role for role in STATUS if role in roles and "time" in roles), None)
         numeric = {role: column for role, column in roles.items() if role != self.status}
@@ -37,7 +39,7 @@ class _Values:
         self.kept = np.ones(len(table.columns[0].cells), dtype=bool)
         self._check_present()
         self._check_ranges()
-        self._check_no_total()
+        self._check_no_summary(unused)
 
     def __getitem__(self, role: str) -> Array:
         return self.all[role][self.kept]
@@ -64,6 +66,8 @@ class _Values:
         for role, values in self.all.items():
             if self.options.missing == "refuse":
                 advice = f"Fill it in, or leave out such rows with {option('missing', 'drop')}."
+                if role == "removed":
+                    advice = f"Write 0 if nothing was withdrawn; {option('missing', 'drop')} drops the failure too."
                 self.require(role, ~np.isnan(values), f"is a missing value. {advice}")
             self.kept &= ~np.isnan(values)
         if not self.kept.any():
@@ -81,16 +85,12 @@ class _Values:
                 self.require(role, whole, "is not a whole number of units, 0 or more.")
                 self.require(role, values <= MAX_UNITS, f"is above the limit of {MAX_UNITS:.0e} units.")
 
-    @np.errstate(over="ignore")
-    def _check_no_total(self) -> None:
-        """Refuse a last row that adds up the others, where chance is no explanation."""
+    def _check_no_summary(self, unused: list[Column]) -> None:
+        if not self.status:
+            _summaries.check_labels(unused)
         columns = [self[role] for role in self.all if role not in ("group_size", self.status)]
-        if self.kept.sum() < 5 or not all(np.isclose(x[:-1].sum(), x[-1], rtol=1e-12, atol=0) for x in columns):
-            return
-        if np.isfinite(columns[0][-1]) and (sum(x[-1] > 0 for x in columns) > 1 or any(x[-1] % 1 for x in columns)):
-            advice = "Remove the row if it is a total, and move it up if it is not."
-            column = self.roles["time" if "time" in self.roles else "lower"]
-            column.refuse(int(np.flatnonzero(self.kept)[-1]), f"is the sum of the rows above it. {advice}")
+        time = self.roles["time" if "time" in self.roles else "lower"]
+        _summaries.check_unlabelled(time, columns, int(np.flatnonzero(self.kept)[-1]), unused)
 
 
 def _progressive(values: _Values, group_size: int | None) -> Sample:
@@ -137,7 +137,17 @@ def _bounds(values: _Values) -> tuple[Array, Array]:
 
 
 def _intervals(values: _Values) -> Sample:
-    return Sample.intervals(*_bounds(values), _counts(values, "count"))
+    lower, upper = _bounds(values)
+    start, end = values.roles["lower"], values.roles["upper"]
+    on_a_clock = re.match("start|begin", start.name, re.I) and not {"lower", "upper"} & values.options.columns.keys()
+    # Inspections leave units that share a bound, or survivors.
+    bounds = np.r_[lower[lower > 0], upper]
+    if on_a_clock and len(values.roles) == 2 and upper.max() < np.inf and len(np.unique(bounds)) == len(bounds):
+        raise DataError(
+            f"{start} and {end} may bound each failure, or be a clock's readings when a unit went on and off test. "
+            f"For bounds give {column_option('lower', start.handle)}; for readings, subtract them into a column time."
+        )
+    return Sample.intervals(lower, upper, _counts(values, "failed" if "failed" in values.roles else "count"))
 
 
 def _inspections(values: _Values) -> Sample:
@@ -147,9 +157,21 @@ def _inspections(values: _Values) -> Sample:
     return Sample.intervals(*(np.column_stack(pair).ravel() for pair in pairs))
 
 
+def _counts_units(column: Column) -> bool:
+    codes = set(map(code, column.values))
+    return all(map(str.isdigit, codes)) and bool(codes - {"0", "1", "2"})
+
+
 def _layout(roles: dict[str, Column]) -> Callable[[_Values], Sample] | None:
     """Return the maker of the sample, or None for a progressive one."""
     status = [role for role in STATUS if role in roles]
+    if {"time", "failed"} <= roles.keys() and roles.keys() & {"removed", "censored"} and _counts_units(roles["failed"]):
+        raise DataError(
+            f"{roles['failed']} counts failures, which may have come at each time or since the time before. Write "
+            "exact times as time, event, count, and inspections as lower, upper, failed, removed."
+        )
+    if roles.keys() == {"lower", "upper", "failed"} and _counts_units(roles["failed"]):
+        return _intervals
     rest = roles.keys() - set(status)
     staged = len(status) <= 1 and {"time"} <= rest <= {"time", "removed", "group_size"}
     if staged and ("removed" in rest or not (status or marked_survivors(roles["time"]).any())):
@@ -177,7 +199,7 @@ def _stated(table: Table, name: str, given: int | None) -> int | None:
 
 def to_sample(table: Table, options: Options) -> Sample:
     """Return the sample that a table stands for."""
-    roles = assign(table, options)
+    roles, unused = assign(table, options)
     make = _layout(roles)
     binomial: Any = table.facts.get("binomial", False)
     options.binomial = options.binomial or binomial
@@ -186,10 +208,19 @@ def to_sample(table: Table, options: Options) -> Sample:
         raise DataError("binomial removals need a table with the columns time and removed.")
     if make and (group_size or 1) > 1:
         raise DataError("a group size needs a table with the columns time and removed, or time alone.")
-    values = _Values(table, roles, options)
+    remarks = table.remarks + _remarks.beside(unused)
+    if not (group_size or "group_size" in roles):
+        _remarks.check_group_size(remarks)
+    values = _Values(table, roles, unused, options)
+    if values.status and remarks:
+        status = roles[values.status]
+        fates = dict(zip(status.texts, (values.all[values.status] == 1).tolist(), strict=True))
+        _remarks.check_codes(remarks, status, {code(word): fate for word, fate in fates.items()}, options)
     if (options.failure or options.survivor) and not values.status:
         raise DataError(f"a status code is given, but no column holds a status. Give {column_option('event')}.")
     sample = make(values) if make else _progressive(values, group_size)
+    if n is None and roles.keys() <= {"time", "count"} and sample.units == sample.failures:
+        _remarks.check_complete(remarks, sample.failures)
     if n is not None and n != sample.units // sample._group_size:
         raise DataError(
             f"n is {n:,}, but the data make {sample}. n counts groups, and the removals must include all that survived."

@@ -10,10 +10,11 @@ from typing import NamedTuple
 _WORDS = {
     "time": """time times failure_time lifetime life survival_time ttf time_to_failure time_to_event event_time
         duration hours hrs cycles minutes seconds days weeks months years miles mileage km kilometers kilometres
-        distance state_end_time futime zeit ausfallzeit lebensdauer stunden temps duree tiempo tempo
-        | t x h y hour cycle day age value data obs observation strength survival""",
+        distance state_end_time futime zeit ausfallzeit lebensdauer stunden temps duree tiempo tempo zyklen
+        lastspiele betriebsstunden failure_age age_at_failure
+        | t x h y hour cycle day age value data obs observation strength survival nf cycle_count""",
     "removed": """removed removal withdrawn withdrawal withdrew dropout scheme censoring_scheme removal_scheme
-        entnommen | r""",
+        survivors_removed survivors_withdrawn entnommen | r""",
     "group_size": "group_size units_per_group items_per_group | k",
     "event": """event status state delta \u03b4 observed event_observed uncensored f_s f_c f_or_s f_or_c state_f_or_s
         failed_suspended failed_or_suspended failed_censored failure_suspension dead died death zustand statut estado
@@ -37,6 +38,11 @@ _BEFORE = frozenset({"number", "no", "num", "nr", "n", "of", "units", "unit", "i
 _AFTER = UNITS | {"in", "i", "j", "m", "n", "flag", "indicator", "code", "status", "units", "items", "groups"}
 _TRANSFORMED = re.compile(r"\b(cum\w*|log\d*|ln|percent\w*|pct|fraction)\b|%")
 _OTHER_STATUS = re.compile(r"^no(?!\.|[ _]of)|left|interval")  # "no failure" and "censored (left)"
+# In brackets, these show that a name such as T, R or frequency stands for another quantity.
+_OTHER_QUANTITY = re.compile(r"[(\[] ?(° ?[CF]|deg ?[CF]|[℃℉KC]|[kM]?(Hz|[Oo]hms?|[\u03a9\u2126])|[kMG]Pa|rpm) ?[)\]]")
+_SHARED = ("t", "r", "k", "f", "n", "temps", "freq", "frequency")
+_OF_TIME = re.compile(r"[RFSfh] ?\([tx]\)")
+_FAILING = re.compile(r"\b(break|fail|crack|ruptur|fractur|death)")
 _NOT_A_LIFETIME = re.compile(r"\b(date|start|entry|censor|suspen|remov|withdr|surviv|inspect|repair|clock)")
 
 # Parts of a name that suggest a bearing on the lifetimes, whatever the rest of the name is.
@@ -110,11 +116,13 @@ def meaning(name: str) -> Meaning | None:
         core.pop(-1 if core[-1] in _AFTER else 0)
     if found and found.role in ("event", "failed", "censored", "censor") and _OTHER_STATUS.search(folded(name)):
         return None
+    if found and (_OF_TIME.fullmatch(name) or (_OTHER_QUANTITY.search(name) and core[0] in _SHARED)):
+        return None
     if found and (found.sure or words[0] == core[0]):
         return found
     timed = words[-1] in ("time", "times", "life", "lifetime", "hours", "cycles") or words[1:2] == ["to"]
     if timed and not _NOT_A_LIFETIME.search(" ".join(words)) and any(map(_is_time, (words[0], words[-1]))):
-        return Meaning("time", False)
+        return Meaning("time", bool(_FAILING.search(" ".join(words))))
     return None
 
 
@@ -125,6 +133,8 @@ def _is_time(word: str) -> bool:
 def resemblance(name: str) -> str | None:
     """Return the role that an unknown name hints at, or may be a misspelling of."""
     words = _words(name)
+    if _OTHER_QUANTITY.search(name):
+        return None
     for role, pattern in _TELLING.items():
         if re.search(pattern, " ".join(words)) or (role == "bounds" and re.search(pattern, _spelt(name))):
             return role
@@ -142,7 +152,12 @@ def is_transformed(name: str) -> bool:
 
 def is_label(name: str) -> bool:
     """Say whether a name is that of an identifier or a test condition."""
-    return name.strip() == "#" or bool(_LABELS.search(" ".join(_words(name))))
+    return name.strip() == "#" or bool(_LABELS.search(" ".join(_words(name))) or _OTHER_QUANTITY.search(name))
+
+
+def is_tally(name: str) -> bool:
+    """Say whether a name is that of a number of units."""
+    return "#" in name or not {"number", "no", "num", "nr", "n", "units", "items"}.isdisjoint(_words(name))
 
 
 def is_remark(name: str) -> bool:

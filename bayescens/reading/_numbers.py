@@ -32,6 +32,11 @@ _WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
+def _is_written(word: str) -> bool:
+    """Say whether a word is one number under either decimal mark."""
+    return any(pattern.fullmatch(word) for pattern in _WRITTEN.values())
+
+
 def _bare(word: str) -> str:
     """Take off the sign of a survivor, as in 12+ or >12."""
     return word.removesuffix("+").removeprefix(">").strip() or word
@@ -50,13 +55,14 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
         if isinstance(column.cells, np.ndarray) or "".join(column.texts).isdigit():
             continue
         words = _typed(column)
-        # A program that leaves 950 bare would not pad 1.2 to 1.200.
+        # A program that leaves 950 bare would not pad 1.2 to 1.200, and 1.234 is an odd neighbour for it.
         has_bare = delimiter != "," and any(word.isdigit() for word in column.texts)
+        hundreds = has_bare and any(len(word) == 3 and word.isdigit() for word in column.texts)
         for row, word in enumerate(words):
             if "," not in word and word.count(".") <= ("." in proof):
                 continue
             if _EITHER.fullmatch(word):
-                if "," in word or delimiter == ";" or (has_bare and word.endswith("0")):
+                if "," in word or delimiter == ";" or (has_bare and word.endswith("0")) or (hundreds and len(word) < 6):
                     doubt = doubt or (column, row)
             elif len(marks := [mark for mark in _MARKS if _WRITTEN[mark].fullmatch(word)]) == 1:
                 proof.setdefault(marks[0], (column, row))
@@ -115,7 +121,7 @@ def _objection(cell: Any, word: str, decimal: str) -> str:
         return "is a formula with no saved value. Open the workbook in a spreadsheet program and save it again."
     if _WRITTEN[decimal].fullmatch(_bare(word)):
         return "is written as a survivor's time, which belongs only in a time column."
-    if any(pattern.fullmatch(word) for pattern in _WRITTEN.values()):
+    if _is_written(word):
         return f"is not a number with a decimal {_MARKS[decimal]}."
     if re.fullmatch(r"[0-9.,]+ ?[^\W\d]+", word):
         return "is not a number. Correct it, and keep any unit in the header."
@@ -129,13 +135,16 @@ def listed(name: str, text: str, decimal: str | None) -> Column:
 
 
 def _split(name: str, text: str, decimal: str | None) -> list[str]:
-    inner = re.sub(r"^[A-Za-z]\w* ?= ?c?", "", " ".join(text.split())).strip("()[]{} ").removesuffix(".")
+    inner = re.sub(r"^[A-Za-z]\w* ?= ?c?", "", " ".join(text.split())).removesuffix(".").strip("()[]{} ")
     words = re.split(r" ?; ?| ?, | ,| ", inner.rstrip(",;"))
+    items = re.split(r" ?; ?| ?, ", inner)
+    if len(items) > 1 and (spaced := next((x for x in items if " " in x and _is_written(x)), None)):
+        raise DataError(f"{name}: {quoted(spaced)} may be one number or two. Close the gap, or put a comma in it.")
     if decimal == "," or (";" in inner and all(map(is_number, words))):
         return words
     joined = [word for word in words if "," in word]
-    doubtful = [word for word in joined if any(pattern.fullmatch(word) for pattern in _WRITTEN.values())]
-    if len(words) > 1 and doubtful:
+    doubtful = [word for word in joined if _is_written(word)]
+    if doubtful and (len(words) > 1 or _EITHER.fullmatch(words[0])):
         if decimal is None:
             raise DataError(
                 f"{name}: {quoted(doubtful[0])} may be one number or two. Put a space after every comma between "

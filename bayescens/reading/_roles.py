@@ -14,8 +14,8 @@ from bayescens.reading._tables import Table
 STATUS = ("event", "censored", "censor", "failed")
 
 
-def assign(table: Table, options: Options) -> dict[str, Column]:
-    """Return the column of each role that the table has."""
+def assign(table: Table, options: Options) -> tuple[dict[str, Column], list[Column]]:
+    """Return the column of each role that the table has, and the columns that were found to have none."""
     roles = {role: _find(table, name)[0] for role, name in options.columns.items()}
     if len(set(roles.values())) < len(roles):
         raise DataError("one column is given two roles. Name a different column for each.")
@@ -36,7 +36,7 @@ def assign(table: Table, options: Options) -> dict[str, Column]:
     options.notes += [f"{role} is {column}" for role, column in roles.items() if column.name.lower() != role]
     if free:
         options.notes.append(f"not used: {', '.join(map(str, free[:12]))}{', ...' * (len(free) > 12)}")
-    return roles
+    return roles, free
 
 
 def _find(table: Table, name: str | int, *, several: bool = False) -> list[Column]:
@@ -106,6 +106,8 @@ def _by_name(free: list[Column], roles: dict[str, Column], options: Options) -> 
         rest += [column for _, _, column in rivals.pop("time", [])]
     for claims in rivals.values():
         best = [claim for claim in claims if claim[0]] or claims
+        if best[0][1] == "time":  # a time of day, beside the time on test
+            best = [claim for claim in best if _numeric(claim[2])] or best
         (sure, role, column), *others = best
         if others:
             raise DataError(
@@ -118,6 +120,9 @@ def _by_name(free: list[Column], roles: dict[str, Column], options: Options) -> 
             )
         roles[role] = column
         rest += [claim[2] for claim in claims if claim not in best]
+    for role, column in roles.items():
+        if role not in options.columns:
+            _check_one_sense(column, role, roles, options)
     if not roles and len(rest) == 1 and _may_be_times(rest[0]):
         roles["time"] = rest.pop()
     if roles.keys() == {"failed"} and not (rest or options.columns or all(map(is_status, roles["failed"].values))):
@@ -125,6 +130,23 @@ def _by_name(free: list[Column], roles: dict[str, Column], options: Options) -> 
     if "time" in roles and "time" not in options.columns:
         _check_time(roles["time"], rest)
     return rest
+
+
+def _check_one_sense(column: Column, role: str, roles: dict[str, Column], options: Options) -> None:
+    """Refuse a known name that, over these values, could as well mean something else."""
+    name, codes = column.name.lower(), set(map(code, column.values[:50]))
+    flags = codes == {"0", "1"} and "time" in roles and not (options.failure or options.survivor)
+    if role in STATUS and flags and _names.is_tally(name):
+        counted = "removed" if role in ("censored", "censor") else "count"
+        raise DataError(
+            f"{column} may count units, or mark each row's fate. Give {column_option(counted, column.handle)} "
+            f"or {column_option('censored' if counted == 'removed' else 'event', column.handle)}."
+        )
+    cycled = "time" in roles and "cycle" in roles["time"].name.lower()
+    if role == "count" and "freq" in name and cycled and len(column.values) == 1 < len(column.cells) and codes != {"1"}:
+        raise DataError(f"{column} may count each row's units, or be the rate of cycling. {_ways_out(column, role)}")
+    if role == "group_size" and column.name == "K" and any(len(word) > 2 for word in codes):
+        raise DataError(f"{column} may be the group size, or a temperature. {_ways_out(column, role)}")
 
 
 def _plainly_counts(column: Column) -> bool:
@@ -141,7 +163,10 @@ def _plainly_counts(column: Column) -> bool:
 def _check_time(time: Column, rest: list[Column]) -> None:
     """Refuse to take a name such as age or X for the times when an unknown column has as good a claim."""
     found = _names.meaning(time.name)
-    if not found or found.sure or (time.name.lower()[0] in "tx" and not _serial(time)):
+    if not found or found.sure:
+        return
+    # A temperature T or a covariate x takes a few levels.
+    if time.name.lower()[0] in "tx" and not _serial(time) and 2 * len(time.values) > len(time.cells):
         return
     for other in rest:
         if _numeric(other) and other.name and not _names.is_label(other.name) and not _serial(other):
@@ -216,7 +241,8 @@ def _check_unused(column: Column, roles: dict[str, Column], delimiter: str | Non
             advice = f"If the row is right as it stands, give {option('ignore', column.handle)}."
             column.refuse(row, f"may have been pushed here by a comma within a number. {advice}")
     units = set(map(_names.unit, column.values[:50]))
-    if len(units) > 1 and None not in units and max(map(len, column.values)) > 1:
+    spelt_out = max(map(len, column.values)) > 1 or "unit" in column.name.lower()
+    if len(units) > 1 and None not in units and spelt_out:
         advice = f"Convert the times to one unit, or leave it out with {option('ignore', column.handle)}."
         raise DataError(f"{column} gives the times in different units. {advice}")
     is_label = _names.is_label(column.name) or _serial(column)

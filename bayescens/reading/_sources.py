@@ -10,6 +10,7 @@ from bayescens._files import as_path
 from bayescens.errors import DataError
 from bayescens.reading._excel import from_workbook
 from bayescens.reading._json import OPENING, from_data, from_json
+from bayescens.reading._lists import from_lists
 from bayescens.reading._options import MAX_BYTES, Options, within
 from bayescens.reading._tables import Table, from_frame
 from bayescens.reading._text import decode, from_text, tidy
@@ -70,7 +71,9 @@ def _from_text(content: bytes | str, options: Options) -> Table:
         content = decode(content, options.encoding)
     content = tidy(content)
     bare = _WRAPPING.sub("", content) if "```" in content or content.startswith("//") else content
-    return from_json(bare, options) if OPENING.match(bare) and not options.skip else from_text(content, options)
+    if OPENING.match(bare) and not options.skip:
+        return from_json(bare, options)
+    return from_lists(content, options) or from_text(content, options)
 
 
 def _content(source: Any) -> bytes | str:

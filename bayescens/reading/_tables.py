@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from bayescens._checks import MAX_FAILURES, quoted
 from bayescens.errors import DataError
-from bayescens.reading._cells import MISSING, Column, Places, is_number, text
+from bayescens.reading._cells import MISSING, Column, Places, Remark, is_number, text
 from bayescens.reading._names import UNITS, folded, meaning, without_brackets
-from bayescens.reading._options import MAX_CELLS, MAX_COLUMNS, Options, option, within
+from bayescens.reading._options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Options, option, within
 from bayescens.reading._status import SURVIVAL, is_status
+from bayescens.reading._summaries import is_summary, labelled
 
 Row: TypeAlias = tuple[int, Sequence[Any]]  # the line of a file or the row of a sheet, and its cells
 
@@ -20,9 +21,6 @@ HEAD = 200  # the rows among which the header is sought
 
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+$)|//|%|```|[-=_|:+ ]{3,}$)")
 _FOOTER = re.compile(r"\(?[0-9]+ (rows?|records?)\b|(source|notes?|export|generat|creat|print|page|end|report)", re.I)
-_TOTAL = re.compile(r"((grand |sub ?)?totals?|sum|summe|gesamt|\u03a3|\u2211)(?![^\W\d]).{0,20}", re.I)
-_STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|sd|std|st ?dev|count|mttf)[:.]?", re.I)
-_GROUPS = re.compile(r"(?:group[ _]?size|\bk)[\s,;:=]+([0-9]{1,15})\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Table:
     columns: list[Column]
     delimiter: str | None = None
     facts: dict[str, Any] = field(default_factory=dict)
+    remarks: list[Remark] = field(default_factory=list)
 
 
 class Start(NamedTuple):
@@ -127,7 +126,7 @@ def from_rows(rows: list[Row], options: Options, delimiter: str | None = None) -
     start = find_start(rows, options)
     header = [] if start.header is None else list(map(text, rows[start.header][1]))
     above = rows[: start.data if start.header is None else start.header]
-    body = _without_remarks(rows[start.data :], header, word, options)
+    body = _without_remarks(_without_side_notes(rows[start.data :], header, options), header, word, options)
     if not body:
         raise DataError("there is no row of numbers. A table needs a header, such as time,removed, and rows below it.")
     for line, cells in above:
@@ -135,11 +134,6 @@ def from_rows(rows: list[Row], options: Options, delimiter: str | None = None) -
         if _is_data(cells) and width(cells) == width(body[0][1]) and any(map(is_number, cells)):
             advice = f"Move it below the header, or give {option('skip', line)}."
             raise DataError(f"{word} {line}: {quoted(said)} looks like data, but stands above the header. {advice}")
-        groups = _GROUPS.search(said)
-        stated = options.group_size or any((found := meaning(name)) and found.role == "group_size" for name in header)
-        if groups and int(groups[1]) > 1 and not stated:
-            advice = f"Give {option('group_size', int(groups[1]))}, or {option('group_size', 1)} if it does not."
-            raise DataError(f"{word} {line}: {quoted(said)} seems to give a group size. {advice}")
 
     lines = [line for line, _ in body]
     places = Places(range(1, len(body) + 1), lines) if delimiter else Places(lines)
@@ -156,7 +150,12 @@ def from_rows(rows: list[Row], options: Options, delimiter: str | None = None) -
             _refuse_ragged(places[i], body[i][1], size, bool(header), delimiter)
     names = (header + [""] * size)[:size]
     cells_of = [[cells[j] if j < len(cells) else None for _, cells in body] for j in range(size)]
-    return assemble(names, cells_of, places, options, delimiter)
+    used = {id(cells) for _, cells in body} | ({id(rows[start.header][1])} if start.header is not None else set())
+    others = [row for row in rows if id(row[1]) not in used]
+    remarks = [
+        Remark(f"{word} {line}", " ".join(filled(cells))) for line, cells in others[:HEAD] + others[HEAD:][-HEAD:]
+    ]
+    return replace(assemble(names, cells_of, places, options, delimiter), remarks=remarks)
 
 
 def _refuse_ragged(place: str, cells: Sequence[Any], size: int, headed: bool, delimiter: str | None) -> None:
@@ -170,33 +169,113 @@ def _refuse_ragged(place: str, cells: Sequence[Any], size: int, headed: bool, de
 
 
 def _upright(rows: list[Row]) -> list[Row]:
-    """Turn a table that runs across the page, as papers print them, or a single line of times."""
-    if not 0 < len(rows) <= 5:
+    """Turn a table that runs across the page, in one block or several as papers print them, or a line of times."""
+    if not 0 < len(rows) <= HEAD:
         return rows
     lines = [list(cells[: width(cells)]) for _, cells in rows]
-    values = all(is_number(cell) or is_status(cell) for cells in lines for cell in cells[1:])
-    named = len({meaning(text(cells[0])) for cells in lines} - {None}) >= max(1, len(lines) - 1)
-    if len({len(cells) for cells in lines}) > 1 or not values:
+    if len(lines) == 1 and len(lines[0]) > 4 and all(map(is_number, lines[0])):
+        return [(rows[0][0], [cell]) for cell in lines[0]]
+    widest = max(lines, key=len)
+    margin = next(i for i, cell in enumerate(widest) if text(cell))
+    across = [i for i, cells in enumerate(lines) if _runs_across(cells[margin:])]
+    if not across or any(_is_data(cells) for i, cells in enumerate(lines) if i not in across):
         return rows
-    labelled = named and all(map(is_number, lines[0][1:])) and not any(is_number(cells[0]) for cells in lines)
-    if (labelled and len(lines[0]) > 2) or (len(lines) == 1 and len(lines[0]) > 4 and is_number(lines[0][0])):
-        return [(rows[0][0], cells) for cells in zip(*lines, strict=True)]
-    return rows
+    joined: dict[str, list[Any]] = {}
+    for i in range(across[0], across[-1] + 1):
+        if i in across:
+            joined.setdefault(text(lines[i][margin]), []).extend(lines[i][margin + 1 :])
+        elif not is_comment(lines[i]):
+            return rows
+    columns = list(joined.values())
+    named = len(set(map(meaning, joined)) - {None}) >= max(1, len(joined) - 1)
+    size = len(lines[across[0]])
+    # Under a header, these are ordinary rows that bear labels such as X and Y.
+    headed = any(
+        len(cells) == size or (_known(cells, Options()) and max(2, size - 1) <= len(cells) <= size + 2)
+        for cells in lines[: across[0]]
+        if not is_comment(cells)
+    )
+    if not named or headed or len(columns[0]) < 2 or not any(map(is_number, columns[0])):
+        return rows
+    within("rows", len(columns[0]), MAX_ROWS)
+    if len(set(map(len, columns))) > 1:
+        found = " and ".join(f"{len(cells):,} in {quoted(name)}" for name, cells in list(joined.items())[:8])
+        raise DataError(f"the table runs across the page, so its rows must be equally long, but there are {found}.")
+    notes = [(line, ["# " + " ".join(filled(cells))]) for i, (line, cells) in enumerate(rows) if i not in across]
+    return notes + [
+        (rows[across[0]][0], cells) for cells in [list(joined), *zip(*columns, strict=True)] if width(cells)
+    ]
+
+
+def _runs_across(cells: Sequence[Any]) -> bool:
+    """Say whether a row is a name and then values, allowing for a slip among them."""
+    values = sum(is_number(cell) or is_status(cell) for cell in cells[1:])
+    name = text(cells[0]) if cells else ""
+    return bool(name) and not (is_number(name) or is_comment(cells)) and values > 0.7 * (len(cells) - 1)
+
+
+def _marked_rows(body: list[Row], header: list[str], word: str) -> bool:
+    """Say whether the rows that start with # are units, labelled so, and not units that were commented out."""
+    if len(header) < 2 or meaning(header[0]) or (header[0][:1] == "#" and header[0] != "#"):
+        return False
+    full = [row for row in body if 1 < width(row[1]) <= len(header) and any(map(is_number, row[1][1:]))]
+    marked = [row for row in full if is_comment(row[1][:1]) and len(text(row[1][0])) > 1]
+    if len(marked) in (0, len(full)):
+        return bool(marked)
+    plain = {_shape(cells[0]) for _, cells in full if not is_comment(cells)}
+    for line, cells in marked:
+        if width(cells) >= min(len(header), width(full[0][1])) and (
+            2 * len(marked) > len(full) or _shape(cells[0]) not in plain
+        ):
+            raise DataError(
+                f"{word} {line}: {quoted(text(cells[0]))} may start a comment, or label a unit. "
+                "Remove the line if it is a comment, and its first sign if not."
+            )
+    return False
+
+
+def _shape(label: Any) -> str:
+    return re.sub("[0-9]+", "0", re.sub(r"[^\W\d]+", "a", text(label).lstrip("#%/ ")))
+
+
+def _is_header(cells: Sequence[Any], first: list[str], options: Options) -> bool:
+    """Say whether a row below the first header is another."""
+    return not _has_values(cells) and (filled(cells) == filled(first) or bool(_known(cells, options)))
+
+
+def _without_side_notes(body: list[Row], header: list[str], options: Options) -> list[Row]:
+    """Leave out the rows that have only notes, beyond an empty column to the right of the table."""
+    start = next((i for i, name in enumerate(header) if name), 0)
+    gap = next((i for i in range(start, len(header)) if not header[i]), len(header))
+    if not header or options.columns or any(map(meaning, header[gap:])):
+        return body
+    end = len(body)
+    while end > 1 and not filled(body[end - 1][1][: gap + 1]):
+        end -= 1
+    return body if end == len(body) or any(filled(cells[gap : gap + 1]) for _, cells in body) else body[:end]
 
 
 def _without_remarks(body: list[Row], header: list[str], word: str, options: Options) -> list[Row]:
     """Leave out comments, repeats of the header and the notes below a table."""
-    labelled = len(header) > 1 and not meaning(header[0]) and header[0][:1] != "#" * (header[0] != "#")
-    kept = []
+    commented = any(text(cells[0])[:1] in ("#", "%", "/") for _, cells in body)
+    are_units = commented and _marked_rows(body, header, word)
+    kept: list[Row] = []
     for row in body:
-        cells = row[1]
+        line, cells = row
         first = text(cells[0])
         if first[:1].isdigit():
             kept.append(row)
-        elif is_comment(cells) and not (labelled and re.fullmatch(r"#\w+", first) and width(cells) > 1):
+        elif is_comment(cells) and not (are_units and any(map(is_number, cells[1:]))):
             continue
+        elif header and kept and line > kept[-1][0] + 1 and row is not body[-1] and _is_header(cells, header, options):
+            raise DataError(
+                f"{word} {line}: a second table begins here. Remove this header if both are of one test. "
+                f"Otherwise keep one table; {option('skip', line - 1)} passes over the first."
+            )
         elif not header or first != header[0] or filled(cells) != filled(header):
             kept.append(row)
+        else:
+            options.notes.append(f"{word} {line} repeats the header")
     while len(kept) > 1 and len(words := filled(kept[-1][1])) <= 2:
         is_prose = (
             len(words) == 1 and re.fullmatch(r"[^\d ]+( +[^\d ]+){2,}", words[0]) and kept[-1][0] > kept[-2][0] + 1
@@ -216,7 +295,7 @@ def assemble(
     if not len(places.rows) or not names:
         raise DataError("the table is empty: at least one row is needed.")
     columns = [Column(name, i + 1, cells[i], places) for i, name in enumerate(names)]
-    if totals := _totals(columns):
+    if totals := labelled(columns):
         options.notes += [f"{places[i]} is left out as a summary" for i in sorted(totals)]
         rows = [i for i in range(len(places.rows)) if i not in totals]
         places = Places([places.rows[i] for i in rows], places.lines and [places.lines[i] for i in rows])
@@ -225,35 +304,11 @@ def assemble(
     return Table([column for column in columns if column.name or any(column.texts)], delimiter)
 
 
-def _totals(columns: Sequence[Column]) -> set[int]:
-    """Return the rows that are labelled as totals, or as statistics at the foot of the table."""
-    worded = [column for column in columns if not isinstance(column.cells, np.ndarray)]
-
-    def leads(column: Column, row: int) -> bool:
-        return not any(other.texts[row] for other in columns[: column.position - 1])
-
-    totals = set()
-    for column in worded:
-        labels = {word for word in set(column.texts) if word[:1] > "9" and _TOTAL.fullmatch(word)}
-        rows = [row for row, word in enumerate(column.texts) if word in labels] if labels else []
-        # Under a label that stands alone, the total itself would pass for a time.
-        totals |= {row for row in rows if leads(column, row) and (len(columns) > 1 or row == len(column.cells) - 1)}
-    for row in reversed(range(len(columns[0].cells))):
-        if any(_STATISTIC.fullmatch(column.texts[row]) and leads(column, row) for column in worded):
-            totals.add(row)
-        elif row not in totals:
-            for column in worded:
-                if column.texts[row].lower() in ("total", "sum"):
-                    column.refuse(row, "may mark a row of totals. Remove the row if it does, and the word if not.")
-            break
-    return totals
-
-
 def from_frame(frame: Any, options: Options) -> Table:
     """Return the table of a data frame."""
     within("rows", len(frame), MAX_FAILURES)
     numbered = all(isinstance(label, int | np.integer) for label in frame.columns)
-    labels = ["" if numbered else text(label[-1] if isinstance(label, tuple) else label) for label in frame.columns]
+    labels = ["" if numbered else _name(label) for label in frame.columns]
     series = [frame.iloc[:, i] for i in range(frame.shape[1])]
     # In a single column, an empty cell is a missing time and not a blank row.
     blank = frame.isna().all(axis=1).to_numpy() & (len(series) > 1)
@@ -265,9 +320,16 @@ def from_frame(frame: Any, options: Options) -> Table:
             series.append(index.to_series())
             blank = blank & (meaning(name) is None)
         elif index.dtype.kind == "O":
-            blank = blank | [bool(_TOTAL.fullmatch(str(label)) or _STATISTIC.fullmatch(str(label))) for label in index]
+            blank = blank | [is_summary(str(label)) for label in index]
     rows = np.flatnonzero(~blank)
     return assemble(labels, [_cells(column.iloc[rows]) for column in series], Places((rows + 1).tolist()), options)
+
+
+def _name(label: Any) -> str:
+    """Return a column's name. Of several levels, such as a name above its unit, the most telling is taken."""
+    levels = [name for name in map(text, label if isinstance(label, tuple) else [label]) if name]
+    known = [name for name in levels if (found := meaning(name)) and found.sure and name.lower() not in UNITS]
+    return (known or levels or [""])[-1]
 
 
 def _cells(series: Any) -> Any:

@@ -24,6 +24,8 @@ _MARKS = (
 _DELIMITERS = "\t;,| "
 _DECLARED = re.compile(r'\A\s*"?sep=([^\w\n".+-])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _SPACED = re.compile(r'"([^"]*)"|([^\s"]\S*(?: ?[(\[][^()\[\]]{0,40}[)\]])?|")')
+_TABULAR = re.compile(r"&[^&\n]*\\\\ *(\\hline *)?$", re.MULTILINE)
+_LATEX = re.compile(r"\\(?:begin|end|label)\{.*|\\(?:hline|toprule|midrule|bottomrule|centering|\\)|\$")
 _WIDELY_SPACED = re.compile(r"\s{2,}|\t")
 
 
@@ -61,6 +63,8 @@ def from_text(content: str, options: Options) -> Table:
     declared = _DECLARED.match(content)
     skip = max(options.skip, content.count("\n", 0, declared.end()) + 1 if declared else 0)
     content = "".join(content.split("\n", skip)[skip:])
+    if _TABULAR.search(content[:100_000]):
+        content = _LATEX.sub("", content).replace("&", "\t")
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(content, options))
     within("cells", len(content.split(None, MAX_CELLS)) if delimiter == " " else content.count(delimiter), MAX_CELLS)
     rows = list(_rows(content, delimiter, skip))
@@ -72,10 +76,12 @@ def from_text(content: str, options: Options) -> Table:
             raise DataError(f'line {line}: a quote (") opens a cell that runs on over other rows. Close or remove it.')
     table = from_rows(rows, options, delimiter)
     # This is how programs tell a missing value in a single column from a blank line.
-    if len(table.columns) == 1 and options.missing == "refuse" and (gap := re.search('^""$', content, re.MULTILINE)):
-        line = skip + content.count("\n", 0, gap.end()) + 1
-        advice = f"Fill it in, or leave out such rows with {option('missing', 'drop')}."
-        raise DataError(f'line {line}, {table.columns[0]}: "" is a missing value. {advice}')
+    if len(table.columns) == 1 and options.missing == "refuse" and '""' in content:
+        top = next((line for line, cells in rows if filled(cells) == [table.columns[0].name]), 0)
+        for line, said in enumerate(content.split("\n"), skip + 1):
+            if said == '""' and line > top:
+                advice = f"Fill it in, or leave out such rows with {option('missing', 'drop')}."
+                raise DataError(f'line {line}, {table.columns[0]}: "" is a missing value. {advice}')
     if delimiter == "," and not (options.delimiter or declared or options.columns) and _may_be_decimals(table):
         raise DataError(
             f"{table.columns[0].places[0]}: {quoted(','.join(column.texts[0] for column in table.columns))} may be "
@@ -121,7 +127,8 @@ def _merit(sample: str, delimiter: str, options: Options) -> tuple[float, ...]:
     except DataError:
         return (-1,)
     start = find_start(rows, options)
-    body = [cells for _, cells in rows[start.data :] if not is_comment(cells)]
+    below = [cells for _, cells in rows[start.data :]]
+    body = [cells for cells in below if not is_comment(cells)] or below  # units may all be labelled as in #1
     header = None if start.header is None else rows[start.header][1]
     if not body:
         return (0, 0, start.known)

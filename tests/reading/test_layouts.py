@@ -66,7 +66,7 @@ def test_every_digit_is_kept(file):
         ("time,removed\n1,2+\n", "belongs only in a time column"),
         ("time,event\n3+,1\n", "status is a failure"),
         ("time,event,removed\n1,1,2\n2,0,1\n", "'0' is not a failure"),
-        ("time,failed,removed\n1,3,2\n2,0,1\n", "'3' does not say whether"),
+        ("time,failed,removed\n1,3,2\n2,0,1\n", "at each time or since the time before"),
         ("time,removed,count\n1,2,1\n", "fit no layout"),
         ("start,stop,event\n1,2,1\n", "fit no layout"),
         ("time,event,start\n5,1,2\n", "fit no layout"),

@@ -159,7 +159,7 @@ def test_pairs_or_decimals(file):
         ("NA\n1\n2\n", "missing value"),
         ("1.3l\n1\n2\n", "'1.3l' is not a number"),
         ("time\n1\n2\n\n20 more were still running\n", "not a number"),
-        ("time,removed\n1,2\n\ntime,event\n3,1\n", "'time' is not a number"),
+        ("time,removed\n1,2\n\ntime,event\n3,1\n", "line 4: a second table"),
         ("0.5,2\ntime,removed\n1,2\n", "above the header"),
         ("Group size: 5\ntime,removed\n1,2\n", "--group-size 5"),
         ("time,removed,note\n1,2,a\n3,2,Total\n", "row of totals"),
