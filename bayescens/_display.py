@@ -1,9 +1,10 @@
 """Showing a result: a few labelled facts, a table and notes, as text or as HTML. Users' text stays text in both."""
 
 import html
+import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from bayescens.errors import ConvergenceWarning, EstimateWarning
@@ -15,6 +16,7 @@ T = TypeVar("T")
 
 _WIDTH = 110
 _OWN_FORMATS = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f", "mcse": ".2g", "error": ".0e"}
+_NOT_ESTIMATES = ("sd", "se", "p_value")
 
 
 def printable(text: object) -> str:
@@ -22,13 +24,22 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
-def figure(value: object, column: object = None) -> str:
-    """Write a table's cell, a number to four significant digits."""
+def figure(value: object, column: object = None, digits: int = 4) -> str:
+    """Write a table's cell, a number to so many significant digits."""
     if not isinstance(value, float):
         return printable(value)
     if column in _OWN_FORMATS:
         return format(value, _OWN_FORMATS[str(column)])
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:#.4g}".rstrip(".")
+    if 10 ** (digits - 1) <= abs(value) < 10 ** (digits + 2):
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
+
+
+def digits_for(centre: float, spread: float) -> int:
+    """Return the significant digits, at least four, that show two digits of the spread around a centre."""
+    if not (0 < spread < abs(centre) < math.inf):
+        return 4
+    return min(15, max(4, math.floor(math.log10(abs(centre))) - math.floor(math.log10(spread)) + 2))
 
 
 def with_notes(compute: Callable[[], T]) -> tuple[T, list[str]]:
@@ -42,9 +53,18 @@ def with_notes(compute: Callable[[], T]) -> tuple[T, list[str]]:
     return result, list(dict.fromkeys(str(w.message) for w in ours))
 
 
+def _row(cells: Sequence[object], columns: Sequence[str]) -> list[str]:
+    """Write a row, with enough digits to tell the ends of its interval apart if it has one."""
+    ends = [
+        x for x, name in zip(cells, columns, strict=True) if name.endswith(("low", "high")) and isinstance(x, float)
+    ]
+    digits = digits_for(ends[-1], max(ends) - min(ends)) if ends else 4
+    return [figure(x, name, 4 if name in _NOT_ESTIMATES else digits) for x, name in zip(cells, columns, strict=True)]
+
+
 def _cells(table: "pd.DataFrame") -> list[list[str]]:
-    rows = ([printable(label), *map(figure, row, table.columns)] for label, *row in table.itertuples(name=None))
-    return [["", *map(printable, table.columns)], *rows]
+    columns = list(map(printable, table.columns))
+    return [["", *columns], *([printable(label), *_row(row, columns)] for label, *row in table.itertuples(name=None))]
 
 
 def as_text(facts: Mapping[str, str], table: "pd.DataFrame", notes: Iterable[str] = ()) -> str:

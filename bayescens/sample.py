@@ -187,6 +187,12 @@ class Sample:
         return self._lower[used], self._upper[used], self._counts[used]
 
     @property
+    def _last_seen(self) -> Array:
+        """The time at which the units of each record failed, were found failed or were withdrawn."""
+        lower, upper, _ = self._records
+        return np.where(upper < np.inf, upper, lower)
+
+    @property
     def _stages(self) -> tuple[Array, Array]:
         """The time of each stage, and the units that left alive then. Without a scheme, a stage is a withdrawal."""
         if self.plan is not None and not isinstance(self.plan, TypeI):

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import bayescens
 from bayescens._checks import as_level
 from bayescens._commands import options
-from bayescens._commands.output import Result, Table, digits_for, number
-from bayescens._display import figure
+from bayescens._commands.output import Result, Table, number
+from bayescens._display import digits_for, figure
 from bayescens.bayes.fitting import METHODS, fit
 from bayescens.bayes.quantity import Quantity
 from bayescens.losses import Loss, SquaredError

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescens._display import printable
+from bayescens._display import digits_for, printable
+
+__all__ = ["Result", "Table", "digits_for", "note", "number", "write"]
 
 _UNLIMITED = 10_000  # columns
 
@@ -39,13 +41,6 @@ def number(value: float, digits: int = 4) -> str:
     if 10 ** (digits - 1) - 0.5 <= abs(value) < 10 ** (digits + 4):
         return f"{value:.0f}"
     return f"{value:#.{digits}g}"
-
-
-def digits_for(centre: float, spread: float) -> int:
-    """Return the significant digits, at least four, that show two digits of the spread around a centre."""
-    if not (0 < spread < abs(centre) < math.inf):
-        return 4
-    return min(15, max(4, math.floor(math.log10(abs(centre))) - math.floor(math.log10(spread)) + 2))
 
 
 def note(kind: str, message: str) -> None:

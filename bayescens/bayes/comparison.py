@@ -57,6 +57,8 @@ def compare(
         is unreliable. ``note`` says why a value is missing or doubtful. A family that cannot fit comes last.
     """
     sample, chosen, priors = as_sample(sample), _families(families), priors or {}
+    if not isinstance(priors, Mapping):
+        raise DataError(f"priors must be a dict by family, such as {{'weibull': {{'shape': ...}}}}, not {priors!r}.")
     for name, given in priors.items():
         if name not in chosen:
             raise DataError(f"priors are given by family, and {name!r} is not compared. {suggestion(name, chosen)}")
@@ -80,7 +82,9 @@ def _families(families: Iterable[FamilyLike] | None) -> dict[str, Family]:
     if families is None:
         return dict(BUILT_IN)
     chosen: dict[str, Family] = {}
-    for family in map(resolve, [families] if isinstance(families, str | type | Family) else families):
+    for family in map(
+        resolve, families if isinstance(families, Iterable) and not isinstance(families, str) else [families]
+    ):
         if chosen.setdefault(family.name, family) != family:
             raise DataError(f"two different families are called {family.name}. Give each its own name.")
     if not chosen:

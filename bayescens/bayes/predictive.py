@@ -9,13 +9,14 @@ from bayescens._checks import as_generator, as_whole
 from bayescens._types import Array, Seed
 from bayescens.bayes.check import Check
 from bayescens.bayes.posterior import Posterior
-from bayescens.bayes.replay import Failures, recorded, replay_of
+from bayescens.bayes.replay import Failures, recorded, replay_of, simulated_failures
 from bayescens.errors import DataError, FitError
 from bayescens.families import Lifetime
 
 _STATISTICS = ("failures", "first failure", "median failure", "last failure", "sd of log times")
 _SURPRISING = 0.02  # a two-sided tail probability; there are five statistics
-_MOST_FAILURES = 5 * 10**7  # in all replays together
+_MOST_FAILURES = 5 * 10**8  # in all replays together
+_MOST_KEPT = 2000  # replays, and times in each, for the plot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,28 +25,28 @@ class PredictiveCheck(Check):
 
     _observed: Failures
     _replays: list[Failures]
+    _last_time: float
 
 
 def predictive_check(post: Posterior, replicates: int, seed: Seed, *, prior: bool) -> PredictiveCheck:
     """Replay the test with parameters drawn from the prior or the posterior."""
     sample, family = post.sample, post.family
     replicates, rng = as_whole("replicates", replicates, 20, 10**6), as_generator(post.seed if seed is None else seed)
-    if replicates * float(sample._rows.failed.sum()) > _MOST_FAILURES:
+    if replicates * simulated_failures(sample) > _MOST_FAILURES:
         raise DataError(f"{replicates:,} replays would make over {_MOST_FAILURES:,} failures. Lower replicates.")
     run, how = replay_of(sample)
     draws = _prior_draws(post, rng, replicates) if prior else _posterior_draws(post, rng, replicates)
+    replays: list[Failures] = []
+    replayed = np.empty((replicates, len(_STATISTICS)))
     with np.errstate(all="ignore"):
-        replays = [
-            run(
-                Lifetime(family, tuple(draws[n][i] for n in family.parameters)),
-                draws["p"][i] if "p" in draws else None,
-                rng,
-            )
-            for i in range(replicates)
-        ]
+        for i in range(replicates):
+            life = Lifetime(family, tuple(draws[name][i] for name in family.parameters))
+            replay = run(life, draws["p"][i] if "p" in draws else None, rng)
+            replayed[i] = _statistics(*replay)
+            replays += [_thinned(*replay)] if i < _MOST_KEPT else []
         _, upper, counts = sample._records
         observed = recorded(upper, counts * (upper < np.inf))
-        table = _table(_statistics(*observed), np.array([_statistics(*replay) for replay in replays]))
+        table = _table(_statistics(*observed), replayed)
     kind = "prior" if prior else "posterior"
     facts = {"Check": f"{kind} predictive: {replicates:,} replays of {how}; low to high holds 95% of them"}
     odd = table.index[table["p_value"] < _SURPRISING]
@@ -55,7 +56,15 @@ def predictive_check(post: Posterior, replicates: int, seed: Seed, *, prior: boo
             "The priors conflict with the data" if prior else f"The {family.name} model does not describe these data"
         )
         verdict = f"{doubt}: few replays match the observed {', '.join(odd)}."
-    return PredictiveCheck(table, verdict, not len(odd), facts, observed, replays)
+    return PredictiveCheck(table, verdict, not len(odd), facts, observed, replays, float(sample._last_seen.max()))
+
+
+def _thinned(times: Array, counts: Array) -> Failures:
+    """Merge neighbouring failures until few enough are left to keep."""
+    if len(times) <= _MOST_KEPT:
+        return times, counts
+    ends = np.linspace(0, len(times) - 1, _MOST_KEPT).round().astype(int)
+    return times[ends], np.diff(np.cumsum(counts)[ends], prepend=0)
 
 
 def _posterior_draws(post: Posterior, rng: np.random.Generator, size: int) -> dict[str, Array]:
@@ -84,9 +93,11 @@ def _statistics(times: Array, counts: Array) -> Array:
 
 
 def _table(observed: Array, replayed: Array) -> pd.DataFrame:
-    rows = {}
+    rows, earlier = {}, np.empty(0)
     for name, seen, values in zip(_STATISTICS, observed, replayed.T, strict=True):
-        values = values[~np.isnan(values)]
+        if name.endswith(" failure") and np.array_equal(values, earlier, equal_nan=True):  # the test has one failure
+            continue
+        values, earlier = values[~np.isnan(values)], values
         if np.isnan(seen) or not len(values) or (values == seen).all():  # the plan fixes it
             continue
         tail = (1 + min((values <= seen).sum(), (values >= seen).sum())) / (1 + len(values))

@@ -1,10 +1,13 @@
 """Running a sample's test again, to see what a model expects of it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import expit
 
 from bayescens._types import Array
 from bayescens.errors import DataError
@@ -15,6 +18,9 @@ from bayescens.sample import Sample
 Failures: TypeAlias = tuple[Array, Array]  # the times at which failures were recorded, in order, and their counts
 Replay: TypeAlias = Callable[[Lifetime, float | None, np.random.Generator], Failures]
 
+_MOST_SINGLY = 20_000  # more failures than this are counted in narrow cells of time, not drawn one by one
+_CELLS = np.union1d(np.linspace(0, 1, 4001), expit(np.linspace(-35, 35, 1500)))  # shares of the failures
+
 
 def recorded(times: Array, counts: Array) -> Failures:
     """Put failures in order, leaving out empty rows."""
@@ -22,13 +28,49 @@ def recorded(times: Array, counts: Array) -> Failures:
     return times[counts > 0][order], counts[counts > 0][order]
 
 
+def simulated_failures(sample: Sample) -> int:
+    """Return about how many failure times one replay draws, which is what it costs."""
+    exact = int(sample._rows.failed.sum())
+    return exact if sample.plan is not None else min(exact, _MOST_SINGLY)
+
+
 def replay_of(sample: Sample) -> tuple[Replay, str]:
     """Return a function that runs the test once, given a lifetime and ``p``, and a description of what it does."""
+    step = _resolution(sample)
+    run, how = _unrounded(sample, step)
+    if not step:
+        return run, how
+
+    def rounded(life: Lifetime, p: float | None, rng: np.random.Generator) -> Failures:
+        times, counts = run(life, p, rng)
+        return np.maximum(np.round(times / float(step)), 1) * step.numerator / step.denominator, counts
+
+    return rounded, f"{how}, rounded like the data to multiples of {float(step):g}"
+
+
+def _resolution(sample: Sample) -> Fraction:
+    """Return the step to which the failure times were rounded, where ties show that they were, and otherwise 0."""
+    lower, upper, counts = sample._records
+    times = np.unique(lower[lower == upper])
+    # A failure at the very end of a timed test is a tie too, and no replay would give one unrounded.
+    at_the_end = sample.plan is None and len(times) and times[-1] == lower[upper == np.inf].max(initial=0)
+    tied = counts[lower == upper].sum() > len(times) or at_the_end
+    if not tied or len(sample._rows.counts) or not len(times) or len(np.unique(lower)) < 3:
+        return Fraction(0)
+    typed = [Fraction(f"{time:.15g}") for time in np.unique(lower if len(times) < 3 else times)[:1000]]
+    scale = math.lcm(*(time.denominator for time in typed))
+    step = Fraction(math.gcd(*(int(time * scale) for time in typed)), scale)
+    return step if times[-1] < 10**6 * step and scale < 10**15 else Fraction(0)
+
+
+def _unrounded(sample: Sample, step: Fraction) -> tuple[Replay, str]:
     if sample.plan is not None:
         return _under(sample.plan), "the sample's own plan"
     lower, upper, counts = sample._records
     if not len(sample._rows.counts):
-        return _withdrawing(sample), "withdrawals at the observed times and rates, as the plan is unknown"
+        return _withdrawing(sample, float(step)), "withdrawals at the observed times and rates, as the plan is unknown"
+    if ((lower == 0) | (upper == np.inf)).all() and len(np.unique(upper[upper < np.inf])) > 1:
+        return _inspecting_once(sample), "one inspection of each unit, at its observed time"
     times = np.setdiff1d(np.r_[lower, upper], [0, np.inf])
     failed, stage = upper < np.inf, np.searchsorted(times, lower, side="right")
     if (lower == upper).any() or (times[stage[failed]] != upper[failed]).any():
@@ -50,7 +92,17 @@ def _under(plan: Plan) -> Replay:
     return run
 
 
-def _withdrawing(sample: Sample) -> Replay:
+def _inspecting_once(sample: Sample) -> Replay:
+    times, at = np.unique(sample._last_seen, return_inverse=True)
+    inspected = np.bincount(at, sample._records[2]).astype(np.int64)
+
+    def run(life: Lifetime, p: float | None, rng: np.random.Generator) -> Failures:
+        return recorded(times, rng.binomial(inspected, life.cdf(times)))
+
+    return run
+
+
+def _withdrawing(sample: Sample, step: float) -> Replay:
     """Give each unit a withdrawal time from the Kaplan-Meier estimate of the withdrawals' own distribution."""
     times, withdrawn = sample._stages
     lower, upper, counts = sample._records
@@ -59,11 +111,21 @@ def _withdrawing(sample: Sample) -> Replay:
     staying = np.cumprod(1 - withdrawn / (sample.units - failed_by - np.cumsum(withdrawn) + withdrawn))
     shares, limits = -np.diff(staying, prepend=1.0, append=0.0), np.append(times, np.inf)
 
+    # No cell straddles a time at which the rounding changes.
+    borders = step * (np.arange(min(2 * lower.max() / step, len(_CELLS)) if step else 0) + 0.5)
+
     def run(life: Lifetime, p: float | None, rng: np.random.Generator) -> Failures:
         chances = life.cdf(limits)
         seen = rng.binomial(rng.multinomial(sample.units, shares), chances)
-        if seen.sum() > 10**7:
-            raise DataError("a replay of the test has over 10,000,000 failures, which is too many to simulate.")
-        return recorded(life.ppf(np.repeat(chances, seen) * rng.random(seen.sum())), np.ones(seen.sum()))
+        if seen.sum() <= _MOST_SINGLY:
+            return recorded(life.ppf(np.repeat(chances, seen) * rng.random(seen.sum())), np.ones(seen.sum()))
+        chances, seen = chances[seen > 0], seen[seen > 0]
+        edges = np.unique(np.r_[chances, _CELLS * chances[-1], np.minimum(life.cdf(borders), chances[-1])])
+        # On the scale of F, the failures of the units due to leave at one time are uniform below it.
+        density = np.cumsum((seen / chances)[::-1])[::-1][np.searchsorted(chances, edges[1:])]
+        mass = density * np.diff(edges)
+        found = rng.multinomial(seen.sum(), mass / mass.sum())
+        places = rng.uniform(edges[:-1], edges[1:])
+        return recorded(life.ppf(places[found > 0]), found[found > 0].astype(float))
 
     return run

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.special import ndtri
 
 from bayescens._checks import as_level, as_number
@@ -15,17 +16,13 @@ from bayescens.sample import Sample
 
 _MOST_DRAWS = 4000
 _MOST_MARKS = 2000
-_PERCENTS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9)
-
-
-def _last_time(sample: Sample) -> float:
-    lower, upper, _ = sample._records
-    return float(np.where(upper < np.inf, upper, lower).max())
+_PERCENTS = (*np.outer(10.0 ** np.arange(-16, 1), [1, 2, 5]).ravel(), 10, 20, 30, 50, 70, 90, 99, 99.9)
+_BAND_HEIGHT = 10  # the most that a hazard's band may rise above its curve and still set the scale
 
 
 def _times(fit: Posterior | Fit, until: float | None) -> Array:
     expect(fit, (Posterior, Fit), "bayescens.fit")
-    end = 1.05 * _last_time(fit.sample) if until is None else until
+    end = 1.05 * fit.sample._last_seen.max() if until is None else until
     return np.linspace(0, as_number("until", end, 0), 241)[1:]
 
 
@@ -78,11 +75,12 @@ def reliability(
     ax = axes(ax, "time", "reliability")
     _draw(ax, fit, t, curves, level)
     since, times, before, after = empirical(fit.sample._rows).steps()
-    x = np.r_[0, np.column_stack([since, times]).ravel(), _last_time(fit.sample)]
+    x = np.r_[0, np.column_stack([since, times]).ravel(), fit.sample._last_seen.max()]
     y = np.r_[0, np.column_stack([before, after]).ravel(), after.max(initial=0)]
     ax.plot(x, 1 - y, color="black", linewidth=1, label=_estimator(fit.sample))
     lowest = min(np.nanmin(curves), 1 - y[-1])
-    ax.set(xlim=(0, t[-1]), ylim=(max(0, lowest - (1 - lowest) / 10), 1 + max(1 - lowest, 1e-12) / 40))
+    ax.set(xlim=(0, t[-1]), ylim=(max(0, lowest - (1 - lowest) / 10), 1 + max(1 - lowest, 1e-14) / 40))
+    ax.yaxis.set_major_formatter("{x:.15g}")  # an offset would hide a reliability of 0.99999
     return legend(ax)
 
 
@@ -103,8 +101,10 @@ def hazard(fit: Posterior | Fit, *, level: float = 0.95, until: float | None = N
         ax.stairs(rates, edges, baseline=None, color="black", linewidth=1, label=f"{_estimator(fit.sample)}, averaged")
         top = rates.max()
     # A hazard may be unbounded at either end, so the body of the band sets the height.
-    body = curves[:, 12:-12]
-    top = max(top, body[np.isfinite(body)].max(initial=1e-300))
+    body = np.where(np.isfinite(curves), curves, 0)[:, 12:-12]
+    alive = _fitted(fit, t, 0, level)[0, 12:-12] < 2  # beyond this, the fit leaves under one unit in a thousand
+    curve = max(top, body[0, alive].max(initial=0))
+    top = max(curve, min(body[:, alive].max(initial=0), _BAND_HEIGHT * max(curve, 1 / t[-1])), 1e-300)
     ax.set(xlim=(0, t[-1]), ylim=(0, 1.25 * top))
     return legend(ax)
 
@@ -115,11 +115,12 @@ def probability(fit: Posterior | Fit, *, level: float = 0.95, ax: Axes | None = 
     An exact failure is plotted midway up its Kaplan-Meier step, which allows for the removals. Failures in an
     interval are plotted at its end. The arguments are those of `reliability`.
     """
-    last = _times(fit, None)[-1]
+    expect(fit, (Posterior, Fit), "bayescens.fit")
+    last = fit.sample._last_seen.max()
     since, times, before, after = empirical(fit.sample._rows).steps()
     position = np.where(since == times, (before + after) / 2, after)
     times, position = times[position < 1], position[position < 1]
-    first = times[0] if len(times) else last / 10
+    first = times[0] if len(times) and times[0] < last else last / 5
     margin = (last / first) ** 0.1
     t = np.geomspace(first / margin, last * margin, 200)
     ax = axes(ax, "time", "failed (%)")
@@ -128,8 +129,12 @@ def probability(fit: Posterior | Fit, *, level: float = 0.95, ax: Axes | None = 
     some = (
         np.unique(np.geomspace(1, len(times), _MOST_MARKS).round().astype(int)) - 1 if len(times) > _MOST_MARKS else ...
     )
-    ax.plot(times[some], points[some], "o", color=RED, markersize=4, label=f"data ({_estimator(fit.sample)})")
-    shown = np.r_[points, curves[0].clip(points.min(initial=np.inf) - 2 if len(points) else -20, 2)]
+    if len(times):
+        ax.plot(times[some], points[some], "o", color=RED, markersize=4, label=f"data ({_estimator(fit.sample)})")
+    # With a point or none, the band is what there is to see.
+    drawn = curves[:1] if len(points) > 1 else curves
+    floor = (points.min() if len(points) else min(drawn.max(), 2) - 4) - 2
+    shown = np.r_[points, drawn.clip(max(floor, -40), 2).ravel()]
     low, high = shown.min() - 0.5, shown.max() + 0.3
     ticks = np.log(-np.log1p(-np.array(_PERCENTS) / 100))
     kept: list[int] = []
@@ -139,9 +144,12 @@ def probability(fit: Posterior | Fit, *, level: float = 0.95, ax: Axes | None = 
     ax.set_xscale("log")
     ax.set_yticks(ticks[kept], [f"{_PERCENTS[i]:g}" for i in kept])
     ax.set(xlim=(t[0], t[-1]), ylim=(low, high))
-    if t[-1] < 10 * t[0]:
-        ax.xaxis.set_minor_formatter("{x:.3g}")
-    ax.xaxis.set_major_formatter("{x:g}")
+    if t[-1] < 100 * t[0]:  # too short a span for powers of ten alone
+        ax.xaxis.set_major_locator(
+            MaxNLocator(5, steps=[1, 2, 5, 10]) if t[-1] < 8 * t[0] else LogLocator(subs=(1, 2, 5))
+        )
+    ax.xaxis.set_major_formatter("{x:.12g}" if t[-1] < 1.01 * t[0] else "{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.grid(which="both", linewidth=0.3)
     return legend(ax, loc="lower right")
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 from scipy.special import ndtr
 
-from bayescens._checks import as_choice, as_column
+from bayescens._checks import as_choice, as_column, as_level
 from bayescens._display import with_notes
 from bayescens._types import Array
 from bayescens.bayes import compat
@@ -79,7 +79,7 @@ def prior_posterior(
     -------
     matplotlib.axes.Axes
     """
-    name = _parameter(post, name)
+    name, level = _parameter(post, name), as_level(level)
     quantity, prior, scale = post[name], post.priors[name], post._blocks[name == "p"].surface.scales[name]
     x, density = _density(quantity)
     logarithmic = _is_skewed(quantity.draws)
@@ -105,7 +105,7 @@ def prior_posterior(
         ax.plot(ends, [-0.05 * row * top] * 2, line, color=colour, marker="|", label=f"{percent(level)} {kind}")
     styles = series_styles()
     next(styles)
-    for loss, style in zip([losses] if isinstance(losses, Loss) else losses, styles, strict=False):
+    for loss, style in zip([losses] if isinstance(losses, Loss) else losses or (), styles, strict=False):
         value = quantity.estimate(loss)
         label = "mean" if loss == SquaredError() else loss.label
         ax.plot(
@@ -227,10 +227,14 @@ def loss_curve(
     kind: type[Linex | GeneralEntropy] = Linex if loss is Linex else GeneralEntropy
     low, high = expect(quantity, Quantity, "post[name]").equal_tail(0.68)
     if constants is None:
+        if not 1e-300 < high - low < np.inf:
+            raise DataError(f"{quantity.name} has no spread from which to choose the constants. Give constants=[...].")
         reach = 3 * (1 if kind is Linex else abs(quantity.median)) / (high - low)
         constants = np.linspace(-reach, reach, 30).tolist()
     at = np.sort(as_column("constants", constants))
     at = at[at != 0]
+    if not len(at):
+        raise DataError("there is no constant to draw. Give some other than 0, which is no loss's constant.")
     found = [with_notes(lambda c=c: quantity.estimate(kind(c))) for c in at]  # type: ignore[misc]
     values, doubted = np.array([value for value, _ in found]), np.array([bool(notes) for _, notes in found])
     constant = "LINEX constant a" if kind is Linex else "general-entropy constant q"

@@ -23,6 +23,8 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=SIZE, layout="constrained")
+    if not isinstance(ax, Axes):
+        raise DataError(f"ax must be one Matplotlib Axes, such as axes[0], not a {type(ax).__name__}.")
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -7,7 +7,8 @@ from matplotlib.ticker import MaxNLocator
 from bayescens.bayes.check import Check
 from bayescens.bayes.predictive import PredictiveCheck
 from bayescens.bayes.replay import Failures
-from bayescens.plans import Progressive
+from bayescens.errors import DataError
+from bayescens.plans import Plan, Progressive
 from bayescens.plots._style import BLUE, GREY, RED, SKY, axes, expect, legend
 from bayescens.sample import Sample
 
@@ -31,17 +32,20 @@ def timeline(test: Sample | Progressive, *, ax: Axes | None = None) -> Axes:
     planned = isinstance(test, Progressive)
     if isinstance(test, Progressive):
         test = Sample.progressive(np.arange(1, test.m + 1), test.removals, test.group_size)
+    if isinstance(test, Plan):
+        raise DataError(f"the course of {test!r} depends on the lifetimes. Draw bayescens.simulate(life, plan).")
     lower, upper, counts = expect(test, Sample, "bayescens.read")._records
     ax = axes(ax, "failure number" if planned else "time", "units on test")
-    left = np.where(upper < np.inf, upper, lower)
-    times, event = np.unique(left, return_inverse=True)
+    times, event = np.unique(test._last_seen, return_inverse=True)
     failed, withdrawn = (np.bincount(event, counts * kind) for kind in (upper < np.inf, upper == np.inf))
     after = test.units - np.cumsum(failed + withdrawn)
     ax.step(np.r_[0, times], np.r_[test.units, after], where="post", color=GREY, linewidth=1)
     fails, goes = (np.flatnonzero(x) for x in (failed, withdrawn))
     fails, goes = (x[:: 1 + len(x) // _MOST_MARKS] for x in (fails, goes))
     label = "failure" if (lower == upper)[upper < np.inf].all() else "failures found"
-    ax.plot(times[fails], (after + withdrawn + failed)[fails], "x", color=RED, label=label, clip_on=False, zorder=3)
+    if len(fails):
+        before = (after + withdrawn + failed)[fails]
+        ax.plot(times[fails], before, "x", color=RED, label=label, clip_on=False, zorder=3)
     if len(goes):
         ax.vlines(times[goes], after[goes], (after + withdrawn)[goes], color=BLUE, linewidth=3, label="withdrawn")
     for i in goes if len(goes) <= _MOST_LABELS else ():
@@ -70,23 +74,19 @@ def predictive(check: Check, *, ax: Axes | None = None) -> Axes:
     """
     check = expect(check, PredictiveCheck, "post.posterior_predictive()")
     ax = axes(ax, "time", "failures so far")
-    ends = [times[-1] for times, _ in check._replays if len(times)] or [1.0]
-    seen = (
-        check._observed[0][-1]
-        if len(check._observed[0])
-        else np.quantile(ends, 0.5, method="nearest").clip(1e-300, 1e300)
-    )
+    ends = np.clip([times[-1] for times, _ in check._replays if len(times)] or [0.0], 0, 1e300)
+    seen = check._observed[0][-1] if len(check._observed[0]) else check._last_time
     end = np.clip(np.quantile(ends, 0.75, method="nearest"), 1.15 * seen, 2 * seen)
     at = np.union1d(np.linspace(0, end, 400), check._observed[0][:: 1 + len(check._observed[0]) // _MOST_MARKS])
 
     def so_far(failures: Failures) -> np.ndarray:
         return np.append(0, np.cumsum(failures[1]))[np.searchsorted(failures[0], at, side="right")]
 
-    counts = np.array([so_far(replay) for replay in check._replays[:2000]])
+    counts = np.array([so_far(replay) for replay in check._replays])
     for tail, colour, label in ((0.025, SKY, "95%"), (0.25, BLUE, "50%")):
         low, high = np.quantile(counts, [tail, 1 - tail], axis=0, method="nearest")
         ax.fill_between(at, low, high, step="post", color=colour, alpha=0.4, linewidth=0, label=f"{label} of replays")
     ax.step(at, so_far(check._observed), where="post", color="black", label="observed")
     ax.set_xlim(0, end)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    return legend(ax, loc="lower right")
+    return legend(ax, loc="upper left")

@@ -10,9 +10,11 @@ import numpy as np
 
 from bayescens import plots
 from bayescens._checks import as_level, as_times
-from bayescens._display import figure, with_notes
+from bayescens._display import digits_for, figure, with_notes
 from bayescens._files import PathLike, as_path, check_writable, replacing
 from bayescens.bayes.posterior import Posterior
+from bayescens.bayes.predictive import PredictiveCheck
+from bayescens.bayes.replay import simulated_failures
 from bayescens.bayes.verdicts import LEAST_ESS, MOST_R_HAT
 from bayescens.classical import Fit, mle
 from bayescens.errors import DataError, FitError
@@ -20,6 +22,8 @@ from bayescens.plots._style import percent
 from bayescens.reporting import _html, _tables
 
 _MOST_ROWS = 100
+_REPLAYED = 10**7  # failures in all replays together, which take a few seconds
+_FAR = 2  # a B10 life this many times the longest time on test rests on the family alone
 
 
 def report(
@@ -83,7 +87,13 @@ def _classical(post: Posterior) -> tuple[Fit | None, list[str]]:
 
 def _findings(post: Posterior, doubts: list[str], level: float) -> list[str]:
     b10 = post.quantile(0.1)
-    (median, low, high), _ = with_notes(lambda: [figure(x) for x in (b10.median, *b10.equal_tail(level))])
+    values, _ = with_notes(lambda: (b10.median, *b10.equal_tail(level)))
+    median, low, high = (figure(x, digits=digits_for(values[0], values[2] - values[1])) for x in values)
+    if values[0] > _FAR * (last := float(post.sample._last_seen.max())):
+        doubts = [
+            *doubts,
+            f"The B10 life lies far beyond the longest time on test, {last:.6g}: it is an extrapolation.",
+        ]
     headline = (
         f"The B10 life, by which 10% of units fail, is about {median} in the data's unit of time, and lies between "
         f"{low} and {high} with probability {percent(level)}."
@@ -96,7 +106,8 @@ def _data(post: Posterior, source: str | None) -> list[str]:
     sample, header, frame = post.sample, post._header(), post.sample.to_frame()
     facts = ({"Source": source} if source else {}) | {"Data": header["Data"], "Plan": str(sample.plan or "unknown")}
     shown = frame.head(_MOST_ROWS).map("{:.15g}".format).set_axis(range(1, min(len(frame), _MOST_ROWS) + 1))
-    label = f"The {len(frame):,} rows" if len(frame) <= _MOST_ROWS else f"The first {_MOST_ROWS} of {len(frame):,} rows"
+    every = f"The {len(frame):,} rows" if len(frame) > 1 else "The row"
+    label = every if len(frame) <= _MOST_ROWS else f"The first {_MOST_ROWS} of {len(frame):,} rows"
     return [
         _html.text("h2", "Data and priors"),
         _html.facts(facts | {"Family": header["Family"], "Priors": header["Priors"]}),
@@ -150,8 +161,9 @@ def _convergence(post: Posterior) -> list[str]:
 def _checks(post: Posterior) -> tuple[list[str], list[str]]:
     """Return the sections on the model's fit and on the priors, and the verdicts among them that are unfavourable."""
     parts, doubts = [], []
+    replicates = int(np.clip(_REPLAYED // max(1, simulated_failures(post.sample)), 200, 1000))
     for heading, run in (
-        ("Does the model fit?", post.posterior_predictive),
+        ("Does the model fit?", partial(post.posterior_predictive, replicates)),
         ("Do the priors matter?", post.prior_sensitivity),
     ):
         parts.append(_html.text("h2", heading))
@@ -159,11 +171,12 @@ def _checks(post: Posterior) -> tuple[list[str], list[str]]:
             check = run()
         except DataError as error:
             parts.append(_html.text("p", f"This check was not made: {error}"))
+            doubts.append(f'The check "{heading}" could not be made.')
             continue
         doubts += [] if check.passed else [check.verdict]
         parts += [_html.text("p", check.verdict, "verdict" if check.passed else "doubt"), _html.facts(check._facts)]
         parts.append(_html.table(check.table))
-        if run == post.posterior_predictive:
+        if isinstance(check, PredictiveCheck):
             parts.append(_html.figures({"The test, among its replays.": partial(plots.predictive, check)}))
     return parts, doubts
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescens._display import figure
+from bayescens._display import digits_for, figure
 from bayescens.bayes.posterior import Posterior
 from bayescens.classical import Fit
 from bayescens.plots._style import percent
@@ -15,23 +15,21 @@ from bayescens.plots._style import percent
 Pick = Callable[[Any], Any]  # takes the same quantity from a posterior or from a classical fit
 
 
-def _span(ends: Sequence[float]) -> str:
-    return " to ".join(figure(float(end)) for end in ends)
-
-
 def _rows(post: Posterior, ml: Fit | None, picks: dict[str, Pick], level: float, moments: bool) -> pd.DataFrame:
     rows = {}
     for label, pick in picks.items():
         q = pick(post)
-        row = {"median": q.median} | ({"mean": q.mean, "sd": q.sd} if moments else {})
-        row |= {
-            f"{percent(level)} equal-tail": _span(q.equal_tail(level)),
-            f"{percent(level)} HPD": _span(q.hpd(level)),
-        }
+        low, high = q.equal_tail(level)
+        row = {"median": [q.median]} | ({"mean": [q.mean], "sd": [q.sd]} if moments else {})
+        row |= {f"{percent(level)} equal-tail": [low, high], f"{percent(level)} HPD": q.hpd(level)}
         if ml is not None:
             e = pick(ml)
-            row |= {"MLE": e.value, f"{percent(level)} profile": _span(e.interval(level, method="profile"))}
-        rows[label] = row
+            row |= {"MLE": [e.value], f"{percent(level)} profile": e.interval(level, method="profile")}
+        digits = digits_for(q.median, high - low)
+        rows[label] = {
+            column: " to ".join(figure(float(x), digits=4 if column == "sd" else digits) for x in values)
+            for column, values in row.items()
+        }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -49,10 +47,10 @@ def life(post: Posterior, ml: Fit | None, times: Sequence[float], level: float) 
 
 def round_times(post: Posterior) -> list[float]:
     """Return up to three round times within the span of the data."""
-    lower, upper, _ = post.sample._records
-    seen = np.where(upper < np.inf, upper, lower)
+    seen = post.sample._last_seen
     marks = np.quantile(seen[seen > 0], [0.25, 0.5, 0.9])
-    digits = 2 if marks[-1] > 1.5 * marks[0] else 3
+    spread = marks[-1] - marks[0]
+    digits = 2 if spread > marks[0] / 2 else digits_for(marks[0], spread) - 1
     return sorted({float(f"{t:.{digits}g}") for t in marks})
 
 

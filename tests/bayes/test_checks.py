@@ -8,6 +8,7 @@ from scipy import stats
 import bayescens as bc
 from bayescens.bayes import compat
 from bayescens.bayes.comparison import unit_loo
+from bayescens.bayes.replay import replay_of
 from bayescens.priors import Gamma, Normal, Uniform
 from tests.support import Chen, sample_of
 
@@ -47,7 +48,29 @@ def test_a_table_with_no_plan_is_replayed_like_the_plan_that_made_it(plan):
 
 def test_mixed_censoring_with_no_plan_cannot_be_replayed():
     with pytest.raises(bc.DataError, match="plan is unknown"):
-        exact(bc.Sample.intervals([0, 0, 1], [1, 2, np.inf]), "exponential").posterior_predictive()
+        exact(bc.Sample.intervals([0, 0.5, 1], [1, 2, np.inf]), "exponential").posterior_predictive()
+
+
+def test_units_inspected_once_are_replayed_at_their_own_times():
+    sample = bc.Sample.intervals([0, 1, 0, 2], [1, np.inf, 2, np.inf], [60, 40, 170, 30])
+    check = exact(sample, "exponential", {"rate": Gamma(1e6, 1e6)}).posterior_predictive(400)
+    found = np.mean([counts for _, counts in check._replays], axis=0)
+    assert found == approx([100 * LIFE.cdf(1), 200 * LIFE.cdf(2)], rel=0.01)
+
+
+def test_rounded_times_are_compared_with_rounded_replays():
+    sample = bc.Sample.right_censored([0.1, 0.2, 0.3, 0.4, 0.5, 0.5], [1, 1, 1, 1, 1, 0], [3, 8, 9, 7, 6, 10])
+    check = exact(sample, "weibull").posterior_predictive(200)
+    assert check.passed
+    assert set(np.concatenate([times for times, _ in check._replays])) == {0.1, 0.2, 0.3, 0.4, 0.5}
+
+
+def test_billions_of_failures_are_replayed_as_counts():
+    sample = bc.Sample.right_censored([1, 2, 3, 1.5, 3], [1, 1, 1, 0, 0], [6e9, 1e9, 1e9, 1e9, 1e9])
+    times, counts = replay_of(sample)[0](LIFE, None, np.random.default_rng(1))
+    staying = 3 / 4  # at 1.5, one in four of the units on test is withdrawn
+    want = np.diff(LIFE.cdf([0, 1.5, 2.5, 3])) * [1, staying, staying]
+    assert [counts[times == t].sum() / 1e10 for t in (1, 2, 3)] == approx(want, rel=3e-4)
 
 
 def test_an_improper_prior_has_no_predictive_check():

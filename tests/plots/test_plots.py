@@ -124,3 +124,32 @@ def test_a_studys_error_bars_are_two_standard_errors(ax):
     bars = np.array(ax.containers[0].lines[2][0].get_segments())[..., 0]
     assert bars == approx(want[["bias"]].to_numpy() + want[["bias_mcse"]].to_numpy() * [-2, 2])
     assert len(ax.get_yticklabels()) == 2
+
+
+def test_a_timeline_without_failures_fills_its_figure():
+    ax = plots.timeline(SAMPLES["no-failures"], ax=Figure(layout="constrained").subplots(2)[0])
+    ax.figure.draw_without_rendering()
+    assert ax.get_position().height > 0.3
+    assert ax.get_legend_handles_labels()[1] == ["withdrawn"]
+
+
+@pytest.mark.parametrize("survivors", [9, 10**12])
+def test_probability_paper_has_a_scale_for_a_single_failure(survivors, ax):
+    sample = bc.Sample.progressive([3], [survivors])
+    plots.probability(bc.fit(sample, "exponential", method="quadrature", seed=1), ax=ax)
+    assert ax.get_xlim()[0] < 1
+    assert len(ax.get_yticks()) > 3
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda post: plots.reliability(post, ax=Figure().subplots(2)), "one Matplotlib Axes"),
+        (lambda post: plots.loss_curve(post.reliability(1e-200)), "no spread"),
+        (lambda post: plots.loss_curve(post["rate"], constants=[0]), "no constant"),
+        (lambda post: plots.timeline(bc.plans.TypeI(5, 1)), "simulate"),
+    ],
+)
+def test_what_cannot_be_drawn_says_why(draw, message, post):
+    with pytest.raises(bc.DataError, match=message):
+        draw(post)

@@ -54,11 +54,25 @@ def test_doubts_lead_the_page(tmp_path):
 
 
 def test_a_fit_with_no_mle_and_no_plan_still_gets_a_report(tmp_path):
-    sample = bc.Sample.intervals([0, 0], [1, 2], [3, 4])
-    post = bc.fit(sample, "exponential", {"rate": bc.priors.Gamma(2, 1)}, "quadrature")
+    sample = bc.Sample.intervals([0, 0, 0.5], [1, 2, 2], [3, 4, 1])
+    post = bc.fit(sample, "weibull", {"shape": bc.priors.Gamma(20, 10)}, "quadrature")
     text = Page(bc.report(post, tmp_path / "a.html")).text
     assert "no MLE is shown" in text
     assert "This check was not made" in text
+    assert "could not be made" in text.partition("Data and priors")[0]
+
+
+def test_a_high_reliability_keeps_its_digits(tmp_path):
+    sample = bc.Sample.right_censored([1, 2], [1, 0], [10**4, 10**9])
+    post = bc.fit(sample, "exponential", {"rate": bc.priors.Gamma(1, 1)}, "quadrature", seed=1)
+    text = Page(bc.report(post, tmp_path / "a.html", times=[1])).text
+    assert "0.99999490 to 0.99999510" in text  # the rate is 5e-6, give or take 1%
+    assert "extrapolation" in text
+
+
+def test_printed_intervals_tell_their_ends_apart():
+    sample = bc.Sample.right_censored([1], [1], [10**12])
+    assert "0.9999980" in str(bc.fit(sample, "exponential", method="quadrature"))
 
 
 def test_the_command_line_writes_a_report_and_compares(tmp_path, capsys):
