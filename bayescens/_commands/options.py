@@ -4,6 +4,7 @@ import argparse
 import difflib
 import itertools
 import os
+import re
 import sys
 from collections.abc import Iterable
 from dataclasses import fields
@@ -20,7 +21,7 @@ from bayescens.losses import GeneralEntropy, Linex, Loss, SquaredError
 from bayescens.plans import Binomial
 from bayescens.priors import KINDS, Prior
 from bayescens.reading import _read, read
-from bayescens.reading._numbers import decimal_mark, listed, numbers
+from bayescens.reading._numbers import decimal_mark, listed, marked_survivors, numbers
 from bayescens.reading._options import ROLES, Options
 from bayescens.sample import Sample
 
@@ -183,8 +184,9 @@ def _columns(texts: Iterable[str]) -> dict[str, str]:
 
 def _typed_sample(args: argparse.Namespace, decimal: str | None) -> Sample:
     column = listed("--times", " ".join(args.times), decimal)
-    times = numbers(column, decimal or decimal_mark([column], ","))
-    column.require(times > 0, "is not a failure time, which is a number above 0.")
+    times = numbers(column, decimal or decimal_mark([column], ","), survivors=True)
+    column.require(~marked_survivors(column), "is a survivor's time. Put such a list in a file, or use --removals.")
+    column.require((times > 0) & (times < np.inf), "is not a failure time, which is a number above 0.")
     if args.binomial and not args.removals:
         raise DataError("--binomial needs --removals.")
     times, removals = (times, " ".join(args.removals)) if args.removals else (np.sort(times), np.zeros(len(times)))
@@ -223,7 +225,8 @@ def _form(name: str, kind: Any) -> str:
 
 def _build(place: str, what: str, text: str, kinds: dict[str, Any]) -> Any:
     """Make the value written as ``kind:number,number``."""
-    name, _, written = (part.strip() for part in text.lower().partition(":"))
+    printed = re.sub(r"^(\w+) ?\((.*)\)$", r"\1:\2", text.strip())  # as results print it: Gamma(1, 2)
+    name, _, written = (part.strip() for part in printed.lower().partition(":"))
     try:
         kind = kinds[as_choice(what, name, kinds)]
         try:

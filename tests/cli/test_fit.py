@@ -42,7 +42,7 @@ def test_samplers_match_the_reference_and_report_diagnostics(method, run):
 
 def test_a_file_matches_the_conjugate_posterior(run, tmp_path):
     (path := tmp_path / "test.csv").write_text("time,removed\n1,2\n2,0\n4,1\n")
-    line = "fit --family exponential --prior rate=Gamma:2,3 --binomial --method quadrature --level 0.9 --json"
+    line = "fit --family exponential --prior rate=Gamma(2,3) --binomial --method quadrature --level 0.9 --json"
     result = run(f"{line} --loss linex --loss ge:-1 --reliability 2 --quantile 0.1", path).json()
     rate, theirs = result["parameters"]["rate"], stats.gamma(2 + 3, scale=1 / (3 + 13))
     assert (rate["mean"], rate["sd"], rate["median"]) == approx((theirs.mean(), theirs.std(), theirs.median()))
