@@ -31,6 +31,7 @@ _SURVIVORS = re.compile(
     rf"{_NOT_A_LABEL}\b[1-9][0-9]* (?:(?:more|other|further|remaining|were|was|are|{_THINGS}) ){{0,4}}(?:{_ALIVE}|ok\b)"
     rf"|(?:\br|scheme|{_ALIVE}\w*) ?[:=] ?c?[(\[][0-9, *^]*[1-9]|\b{_ALIVE}\w* ?[:=] ?[1-9]"
 )
+_HEADING = re.compile(r"\W*(suspensions?|suspended|(right.)?censored|survivors|run.?outs)( (times|units|values))?\W*")
 _FATE = r"((?:not |no |right[ -])?[a-z]{2,})"
 _LEGENDS = (
     re.compile(rf"(?<![0-9.])\b([01]) ?(?:=|:|means|denotes|marks|indicates|for|if) ?(?:an? )?(?={_FATE})"),
@@ -59,7 +60,7 @@ def check_complete(remarks: Iterable[Remark], failures: int) -> None:
     for place, said in remarks:
         words = folded(said[:_LONGEST])
         stated = _ON_TEST.search(words)
-        if _SURVIVORS.search(words) or (stated and int(stated[1] or stated[2]) > failures):
+        if _SURVIVORS.search(words) or _HEADING.fullmatch(words) or (stated and int(stated[1] or stated[2]) > failures):
             raise DataError(
                 f"{place}: {quoted(said)} suggests units that did not fail, but the table holds only {failures:,} "
                 f"failures. Add a column removed or event, or give {option('n', failures)} if that was the whole test."

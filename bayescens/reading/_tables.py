@@ -91,10 +91,14 @@ def find_start(rows: Sequence[Row], options: Options) -> Start:
     for i, cells in enumerate(head):
         if best and (_is_data(cells) or (best.known > 1 and _has_values(cells) and not is_comment(cells))):
             break
-        if not (known := _known(cells, options)):
+        if (best and best.known > 1 and i < best.data) or not (known := _known(cells, options)):
             continue
         below = next((j for j in range(i + 1, len(head)) if not is_comment(head[j])), len(head))
-        if below < len(head) and _is_units(head[below]) and not _known(head[below], options) > known:
+        if (
+            below < len(head)
+            and _is_units(head[below], any_kind=known > 1)
+            and not _known(head[below], options) > known
+        ):
             below += 1
         elif below < len(head) and _known(head[below], options) >= known and not _has_values(head[below]):
             continue
@@ -113,10 +117,16 @@ def find_start(rows: Sequence[Row], options: Options) -> Start:
     return Start(None, first, 0)
 
 
-def _is_units(cells: Sequence[Any]) -> bool:
-    """Say whether a row gives the units of the names above it."""
+def _is_units(cells: Sequence[Any], *, any_kind: bool = False) -> bool:
+    """Say whether a row gives the units of the names above it. With ``any_kind``, a unit of time vouches for all."""
     words = [without_brackets(word).strip().lower() for word in filled(cells)]
-    return words != ["-"] and all(word in ("", "-", "units", "pcs") or word in UNITS for word in words)
+    others = [word for word in words if word not in ("", "-", "units", "pcs") and word not in UNITS]
+    if not (any_kind and others):
+        return words != ["-"] and not others
+    vouched = "" in words or not UNITS.isdisjoint(words)
+    return vouched and not any(
+        is_number(x) or is_status(x) or (x.isalpha() and (len(x) > 3 or meaning(x))) for x in others
+    )
 
 
 def from_rows(rows: list[Row], options: Options, delimiter: str | None = None) -> Table:

@@ -104,6 +104,7 @@ EVENTS, GROUPED = Sample.right_censored([10, 20], [1, 0]), Sample.progressive([1
         ("time,status,,key\n10,0,,suspended = 1\n20,1,,\n", {"failure": 0}, EVENTS),
         ("Tested in groups of 5\ntime,removed\n10,0\n20,1\n", {"group_size": 5}, GROUPED),
         ("time,removed\n10,0\n20,1\n# 5 units per group\n", {"group_size": 5}, GROUPED),
+        ("time\n10\n20\n# Suspensions\n45\n", {"n": 3}, THREE),
         ("n = 19, m = 3\ntime\n10\n20\n45\n", {"n": 3}, THREE),
         ("time\n10\n20\n45\n# 7 units still running\n", {"n": 3}, THREE),
         ('{"times": [10, 20, 45], "sample_size": 10}', {"n": 3}, THREE),
@@ -122,6 +123,11 @@ def test_a_second_reading_is_refused_with_the_option_that_settles_it(text, optio
 def test_a_legend_that_agrees_changes_nothing():
     assert parsed("1 = failed, 0 = suspended\ntime,status\n10,1\n20,0\n") == EVENTS
     assert parsed("Failed: 1, Suspended: 1\ntime,status\n10,1\n20,0\n") == EVENTS
+
+
+@pytest.mark.parametrize("units", ["h,,kN", "hours,0/1,\u00b0C", "(h),F/S,MPa"])
+def test_a_row_of_any_units(units):
+    assert parsed(f"time,status,load\n{units}\n10,1,8\n20,0,8\n") == EVENTS
 
 
 def test_failures_counted_between_bounds():
