@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import importlib
-import os
 import pkgutil
 import sys
 import warnings
@@ -57,9 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        # The reader has left, as head does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has left, as head does
         return 141
     for message in notes:
         note("warning", message)

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayescens._display import digits_for, printable
+from bayescens.errors import DataError
 
 __all__ = ["Result", "Table", "digits_for", "note", "number", "write"]
 
@@ -50,11 +52,20 @@ def note(kind: str, message: str) -> None:
 
 def write(result: Result, warnings: Sequence[str], *, as_json: bool) -> None:
     """Write a result to standard output."""
-    if as_json:
-        print(json.dumps(_plain(result.record | {"warnings": warnings}), indent=2, allow_nan=False))
-    else:
-        _write_tables(result)
-    sys.stdout.flush()
+    if sys.stdout is None:
+        raise DataError("standard output is closed, so the results have nowhere to go.")
+    try:
+        if as_json:
+            print(json.dumps(_plain(result.record | {"warnings": warnings}), indent=2, allow_nan=False))
+        else:
+            _write_tables(result)
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise DataError(f"cannot write the results: {(error.strerror or 'the system refused').lower()}.") from None
 
 
 def _write_tables(result: Result) -> None:

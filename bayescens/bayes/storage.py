@@ -7,6 +7,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray
 
@@ -150,6 +151,9 @@ def _read(file: Path) -> tuple[dict[str, Any], Chains, dict[str, Array]]:
         raise DataError(f"cannot open {file}: {(error.strerror or 'the system refused').lower()}.") from None
     if start != _SIGNATURE:
         raise DataError(f"{file} is not a saved fit, which is a NetCDF-4 file. For a table of data, use read().")
+    # If h5netcdf fails this early, it prints a traceback when its half-opened file is collected.
+    with h5py.File(file, "r") as root:
+        dict(root.attrs)
     groups = xarray.open_groups(file, engine=_ENGINE, decode_times=False, decode_timedelta=False, phony_dims="access")
     try:
         attrs = groups["/"].attrs

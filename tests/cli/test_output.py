@@ -36,3 +36,10 @@ def test_json_has_null_for_what_is_not_finite(value, capsys):
 )
 def test_numbers_show_enough_digits_for_their_spread(value, spread, written):
     assert number(value, digits_for(value, spread)) == written
+
+
+def test_results_that_cannot_be_written_are_an_error(monkeypatch, run):
+    monkeypatch.setattr("sys.stdout", None)
+    done = run("list families")
+    assert done.status == 2
+    assert "standard output is closed" in done.err
