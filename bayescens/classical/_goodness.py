@@ -12,7 +12,7 @@ from bayescens._types import Array, Params, Seed
 from bayescens.classical._batch import METHODS
 from bayescens.classical._bootstrap import MAX_RESAMPLES, fitted_life, fitted_plan, refits
 from bayescens.classical._censoring import Censoring
-from bayescens.classical._empirical import empirical
+from bayescens.classical._empirical import aligned, empirical
 from bayescens.classical._fit import solve
 from bayescens.classical._reasons import many_ties
 from bayescens.classical._search import distinct_times
@@ -61,10 +61,10 @@ def goodness_of_fit(
     total, rng = as_whole("resamples", resamples, 1, MAX_RESAMPLES), as_generator(seed)
     fit = solve(sample, family, as_choice("method", method, METHODS))
     rows, life, exact = fit.rows, fitted_life(fit), int(fit.rows.failed.sum())
-    if not exact and distinct_times(rows)[0] <= len(life.params):
+    if distinct_times(aligned(rows))[0] <= len(life.params):
         raise FitError(
             f"there is nothing to test: the sample tells of F at no more times than {fit.family.name} has parameters. "
-            "A test of fit needs more inspections."
+            "A test of fit needs more failures or inspections."
         )
     if many_ties(fit):
         advice = "If the times are rounded, record them with Sample.intervals."

@@ -141,6 +141,8 @@ def test_spacings_may_be_the_estimator_and_a_seed_fixes_the_result():
 def test_samples_that_cannot_be_tested_are_refused():
     with pytest.raises(bc.FitError, match="nothing to test"):
         goodness_of_fit(bc.Sample.intervals([0, 1, 2], [1, 2, INF], [3, 4, 5]), "weibull")
+    with pytest.raises(bc.FitError, match="nothing to test"):
+        goodness_of_fit(bc.Sample.progressive([5, 7], [0, 3]), "weibull")
     with pytest.raises(bc.DataError, match=r"Sample\.intervals"):
         goodness_of_fit(bc.Sample.right_censored([1, 2, 3], [1, 1, 1], [10**9] * 3), "weibull")
     with pytest.warns(bc.EstimateWarning, match="tied"):
