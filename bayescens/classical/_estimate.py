@@ -9,6 +9,7 @@ from bayescens._checks import as_choice, as_level
 from bayescens._display import figure, printable
 from bayescens._targets import Target
 from bayescens._types import Array, Seed
+from bayescens.classical import _reasons
 from bayescens.classical._batch import INTERVALS, RESAMPLED, RESAMPLES
 from bayescens.classical._bootstrap import Replicates, quantiles
 from bayescens.errors import FitError, warn
@@ -110,12 +111,12 @@ class Estimate:
         else:
             ends = np.ravel(batch.interval(self._target, level, method))
             if not removals:
-                self._check(ends, method)
+                self._check(ends, level, method)
         interval = Interval(map(float, ends))
         interval.level, interval.method = level, method
         return interval
 
-    def _check(self, ends: Array, method: str) -> None:
+    def _check(self, ends: Array, level: float, method: str) -> None:
         if self._fit._irregularity:
             warn(self._fit._irregularity)
         if np.isnan(ends).any():
@@ -126,6 +127,11 @@ class Estimate:
                 warn(
                     f"the profile interval of {self.name} does not close {' or '.join(sides)}: it runs to the end of "
                     "the range, as the data do not rule that out."
+                )
+            elif self.name not in self._fit and (mover := _reasons.open_edge(self._fit._batch, level)):
+                warn(
+                    f"the profile interval of {self.name} covers only the interior maximum. The data do not rule out "
+                    f"{mover} at an observation, where the likelihood may be unbounded. Prefer mps or a Bayesian fit."
                 )
 
     def _values(self, replicates: Replicates) -> Array:

@@ -101,6 +101,19 @@ def irregularity(fits: Estimates) -> str | None:
     return None
 
 
+def open_edge(fits: Estimates, level: float) -> str | None:
+    """Name a parameter whose profile interval runs on until an end of the support meets an exact failure."""
+    if fits.method != "mle" or not fits.surface.rows.failed.any():
+        return None
+    params = {name: fits.params[name] for name in fits.family.parameters}
+    for side, (movers, time) in enumerate(zip(traits(fits.family).movers, _extremes(fits.surface.rows), strict=True)):
+        if len(movers) == 1 and (fits.surface.rows.failed[fits.surface.rows.times == time] > 0).any():
+            ends = np.ravel(fits.interval(fits.target(movers[0]), level))
+            if np.isclose(fits.family.support(**params | {movers[0]: ends})[side], time, rtol=1e-14, atol=0).any():
+                return movers[0]
+    return None
+
+
 def many_ties(fits: Estimates) -> bool:
     """Tell whether most exact failures repeat an earlier time."""
     failed = fits.rows.failed[:, 0]
