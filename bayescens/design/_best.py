@@ -128,11 +128,12 @@ def tradeoff(
     if isinstance(criterion, str) and criterion == "cost":
         raise DataError('a trade-off needs a criterion of precision, such as "D" or "quantile(0.1)", not "cost".')
     pool = _pool(life, n, m, criterion, group_size, None, exhaustive)
-    top, finite = pool.best(np.inf), np.isfinite(pool.durations)
-    if not finite.any():
+    top = pool.best(np.inf)
+    if not np.isfinite(pool.durations).any():
         raise FitError("no scheme has a mean duration: the lifetime's tail is too heavy. Raise n or lower m.")
-    longest = min(pool.durations[top], pool.durations[finite].max())
-    limits = [*np.linspace(pool.durations.min(), longest, rows), np.inf]
+    if pool.durations[top] == np.inf:
+        top = pool.best(1e300)  # the most precise of the schemes that have a mean duration
+    limits = [*np.linspace(pool.durations.min(), pool.durations[top], rows), np.inf]
     for limit in limits:
         pool.best(limit)
     # The search under one limit may turn up a better scheme for another, so the rows are read off afterwards.

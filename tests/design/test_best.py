@@ -183,3 +183,9 @@ def test_a_target_with_no_variance_or_no_size_is_refused():
         smallest_test(WEIBULL, "reliability(1000)", relative_se=0.1)
     with pytest.raises(bc.DataError, match="no relative error"):
         smallest_test(LIVES[1], "mu", relative_se=0.1)
+
+
+def test_a_tradeoff_spans_the_schemes_that_have_a_mean_duration():
+    table = tradeoff(bc.lifetime("lomax", shape=0.8, scale=2), 350, 100, rows=3)
+    assert list(np.isfinite(table["duration"])) == [True, True, True, False]
+    assert Progressive(table.index[2]).removals[-1] == 1
