@@ -46,16 +46,19 @@ class Rays:
         known = ~np.isnan(heights) & ((noise < 1e-4) | (np.abs(heights) > 1e3 * noise) | np.isinf(heights))
         last = len(_RADII) - 1 - known[::-1].argmax(axis=0)[None]
 
-        def gains(values: Array) -> tuple[Array, Array]:
-            far, middle, near = (np.take_along_axis(values, np.maximum(last - k, 0), axis=0)[0] for k in range(3))
-            return far - middle, middle - near
+        def gains(values: Array) -> Array:
+            """Return the rise over each of the last three doublings of the radius, the last first."""
+            return -np.diff(np.take_along_axis(values, np.maximum(last - np.arange(4).reshape(4, 1, 1), 0), 0), axis=0)
 
-        (late, early), slack = gains(heights), 1e-3
+        (late, early, first), slack = gains(heights), 1e-3
         rising = (last[0] >= 3) & (late > -slack) & (late > 0.9 * early - slack)
+        # A straight line doubles its gain. A shortfall that grows fourfold is a parabola, which wins in the end.
+        shortfall, earlier = 2 * early - late, 2 * first - early
+        rising &= ~((earlier > 1 + 1e-6 * np.abs(late)) & (shortfall > 3.5 * earlier))
         if exponent is not None and (short := rising & (last[0] <= _SHORT)).any():
             # Rounding cuts a line short beside a moving end of the support. It is evidence against the exponent only
             # if the density itself has settled into its decay by then.
-            late, early = gains(np.broadcast_to(self._heights, heights.shape))
+            late, early, _ = gains(np.broadcast_to(self._heights, heights.shape))
             rising &= ~short | (late < np.minimum(1.5 * early, 0))
         return (rising & known.any(axis=0) | (heights == np.inf).any(axis=0)).any(axis=0)
 

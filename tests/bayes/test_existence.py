@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import special, stats
 
 import bayescens as bc
 from bayescens.bayes.tails import pareto_shape
@@ -95,3 +95,17 @@ def test_a_finite_mean_that_the_priors_far_tail_decides_is_flagged():
     post = bc.fit(sample, "exponential", {"rate": bc.priors.LogNormal(-80, 8)}, "quadrature")
     with pytest.warns(bc.EstimateWarning, match="beyond 99.9% of the posterior"):
         assert post["rate"].mean == pytest.approx(np.exp(-80 + 32), rel=0.05, abs=0)
+
+
+def test_a_normal_prior_keeps_linex_finite_however_large_its_constant():
+    priors = {"mu": bc.priors.Normal(0, 2), "sigma": bc.priors.LogNormal(0, 2)}
+    post = bc.fit(bc.Sample.complete([1, 2, 5]), "lognormal", priors, "quadrature")
+    # Given sigma, mu is normal, and so is the vector of log times.
+    logs, log_sigma = np.log([1, 2, 5]), np.linspace(-6, 25, 20_000)
+    square, a = np.exp(2 * log_sigma), 200
+    variance = 1 / (1 / 4 + 3 / square)
+    mean = variance * logs.sum() / square
+    log_weight = np.log(variance) / 2 - 3 * log_sigma + mean**2 / variance / 2 - logs @ logs / square / 2
+    log_weight -= log_sigma**2 / 8
+    want = (special.logsumexp(log_weight) - special.logsumexp(log_weight - a * mean + a**2 * variance / 2)) / a
+    assert post["mu"].estimate(bc.Linex(a)) == approx(want, rel=1e-6)
