@@ -9,6 +9,7 @@ from bayescens._types import Array, Operand
 from bayescens.errors import DataError
 from bayescens.families import Family
 from bayescens.families.traits import traits, typical_params
+from bayescens.plans import Inspections
 from bayescens.sample import Sample
 
 
@@ -18,7 +19,8 @@ def check_support(family: Family, sample: Sample) -> None:
     low, high = family.support(**typical_params(family))
     lower, upper, used = sample._lower, sample._upper, sample._counts > 0
     early = used & (upper <= low) & (not lower_movers)
-    late = used & ((lower >= high) | (upper > high) & (upper < np.inf)) & (not upper_movers)
+    overshot = (upper > high) & (upper < np.inf) & (not isinstance(sample.plan, Inspections))  # which may run on
+    late = used & ((lower >= high) | overshot) & (not upper_movers)
     if early.any() or late.any():
         i = int(np.argmax(early | late))
         row = i // 2 if sample._removals is not None else i

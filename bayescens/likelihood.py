@@ -329,7 +329,9 @@ class LifetimeSurface(Surface):
         scale = self.scales[name]
         if name in found.log_times or name in found.powers:
             free = scale.free(natural)
-            return np.where(np.isfinite(free), free, 0.0 if all(scale.bounded) else np.log(np.abs(natural)))
+            # A value beyond the range's only end becomes the distance from that end.
+            away = np.log(np.abs(natural)) * (-1 if scale.bounded[1] else 1)
+            return np.where(np.isfinite(free), free, 0.0 if all(scale.bounded) else away)
         return np.zeros(1)
 
 

@@ -246,7 +246,8 @@ class Sample:
         groups = f" in {units // size:,} groups of {size:,}" if size > 1 else " (group size 1)"
         within = f" ({between:,} within intervals)" if between else ""
         random = ", binomial removals" if isinstance(self.plan, Binomial) else ""
-        return f"{units:,} units on test{groups}: {failures:,} failed{within}, {units - failures:,} withdrawn{random}"
+        tested = f"{units:,} unit{'s' * (units != 1)} on test{groups}"
+        return f"{tested}: {failures:,} failed{within}, {units - failures:,} withdrawn{random}"
 
     def __repr__(self) -> str:
         return f"<Sample of {self}>"

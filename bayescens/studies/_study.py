@@ -60,7 +60,7 @@ def study(
     losses : list of losses
         The Bayes estimators beside the posterior mean, ``se``.
     reps : int
-        The replicates in each cell.
+        The replicates in each cell, up to a billion.
     seed : int, optional
         The same seed gives a cell the same numbers, on any executor and whatever other cells there are. Without one,
         the checkpoint's is used, or one is drawn and recorded.
@@ -110,7 +110,7 @@ def study(
     points = {"reliability": reliability, "hazard": hazard, "quantile": quantile}
     options = {"level": level, "method": method, "draws": draws, "chains": chains, "resamples": resamples}
     cells = make_cells(life, plan, priors, Methods.checked(estimators, losses, intervals, points, **options))
-    reps, seed = as_whole("reps", reps), None if seed is None else _seed(seed)
+    reps, seed = as_whole("reps", reps, high=10**9), None if seed is None else _seed(seed)
     if executor is not None and not isinstance(executor, Executor):
         raise DataError(
             f"executor must be a concurrent.futures.Executor, not {executor!r}. For Dask, give client.get_executor()."

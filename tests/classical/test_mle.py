@@ -235,3 +235,30 @@ def test_pymc_is_not_loaded():
         "assert not {'pymc', 'pytensor', 'arviz'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-W", "error", "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6, 1e13])
+def test_a_family_with_a_real_location_fits_in_any_unit(unit):
+    class Shifted(bc.Family):
+        parameters = {"k": "positive", "s": "positive", "g": "real"}
+
+        def support(self, k, s, g):
+            return g, np.inf
+
+        def log_survival(self, t, k, s, g):
+            return -(((t - g) / s) ** k)
+
+    times = 5 + np.random.default_rng(2).weibull(3, 80)
+    shape, location, scale = stats.weibull_min.fit(times, 3, loc=5, scale=1)
+    found = bc.classical.mle(bc.Sample.complete(times * unit), Shifted).life.params
+    assert list(found.values()) == approx([shape, scale * unit, location * unit], rel=1e-3)
+
+
+def test_the_last_inspection_may_come_after_the_support_has_ended():
+    plan = bc.plans.Inspections(30, [0.3, 0.6, 2], 0)
+    lives = np.linspace(0.01, 0.95, 30) ** 2
+    sample = bc.censor(lives, plan, seed=1)
+    shares = [np.mean(lives <= 0.3), np.mean(lives <= 0.6)]  # two parameters fit three cells exactly
+    assert bc.classical.mle(sample, "kumaraswamy").life.cdf([0.3, 0.6]) == approx(shares, rel=1e-6)
+    post = bc.fit(sample, "kumaraswamy", method="nuts", seed=1, progress=False)
+    assert post.reliability(0.6).median == approx(1 - shares[1], abs=0.03)

@@ -186,6 +186,7 @@ class Four(bc.Family):
         ({"estimators": "blue", "plan": TypeI(10, 5)}, "BLUE needs"),
         ({"intervals": "hdp"}, "Did you mean 'hpd'"),
         ({"reps": 0}, "reps"),
+        ({"reps": 10**13}, "above the limit"),
         ({"seed": -1}, "seed"),
         ({"level": 95}, "level"),
         ({"quantile": 1.5}, "fraction failed"),
