@@ -56,7 +56,7 @@ class Table:
         # Scan the log odds of the tail left below, zoom in on the best, and finish with a parabola.
         batch = np.arange(len(self.scores))
         best, width = np.zeros((len(batch), 1)), 12.0
-        for points in (13, 7, 7, 7):
+        for points in (13, 7, 7, 7) if len(batch) > 1 else (49, 29):  # for one sample, each pass costs the same
             trials = best + np.linspace(-width, width, points)
             found = lengths(trials)
             i = np.clip(found.argmin(axis=1), 1, points - 2)
