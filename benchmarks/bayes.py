@@ -48,8 +48,8 @@ def main() -> None:
     censored = np.r_[np.zeros(len(frame), int), np.ones(len(removed), int)]
     show(
         "Weibull quadrature, fit and summary",
-        best_of(lambda: bc.fit(SAMPLE, "weibull", method="quadrature").summary()),
-        {"SurPyval": best_of(lambda: str(surpyval.Weibull.fit_bayes(times, c=censored, n=counts)))},
+        best_of(lambda: bc.fit(SAMPLE, "weibull", method="quadrature").summary(), 50),
+        {"SurPyval": best_of(lambda: str(surpyval.Weibull.fit_bayes(times, c=censored, n=counts)), 20)},
     )
 
 
