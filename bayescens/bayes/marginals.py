@@ -170,15 +170,10 @@ class FromGrid(Marginal):
     """A quantity's posterior by quadrature."""
 
     wanted: Array | bool = True  # the samples whose expectations are worth a grid of their own
-    axis: int | None = None  # of the lines along which quantiles are found; by default it is chosen
-    _score_step = 0.0
 
-    def __init__(
-        self, block: Block, target: Target, grid: Grid | None = None, score_step: float = 0.0, axis: int | None = None
-    ) -> None:
+    def __init__(self, block: Block, target: Target, grid: Grid | None = None) -> None:
         super().__init__(block, target)
         self.grid = grid = grid or block.grid
-        self._score_step, self.axis = score_step, axis
         name = target.name
         own = name in grid.surface.names and target.scale is grid.surface.scales[name]
         free = grid.free[grid.surface.names.index(name)] if own else target.free(grid.params)
@@ -194,7 +189,7 @@ class FromGrid(Marginal):
     @property
     def score_step(self) -> float:
         """The spacing, in normal scores, of the table of quantiles."""
-        return self._score_step or min(self.block.accuracy.score_step, 2 * self.grid.step)
+        return min(self.block.accuracy.score_step, 2 * self.grid.step)
 
     @cached_property
     def _edge(self) -> float:
@@ -202,17 +197,25 @@ class FromGrid(Marginal):
 
     @cached_property
     def _table(self) -> Table:
+        return self.tabulated(self.score_step)
+
+    def tabulated(self, score_step: float, axis: int | None = None) -> Table:
+        """Return the table of quantiles, found on lines along an axis, which by default is chosen."""
         free = np.clip(np.nan_to_num(self.free, nan=np.inf, posinf=np.inf), -self._edge, self._edge)
-        return tabulate(free, np.nan_to_num(self.weights), self.score_step, self.axis)
+        return tabulate(free, np.nan_to_num(self.weights), score_step, axis)
+
+    @cached_property
+    def computable(self) -> Array:
+        """Whether each sample's quantiles can be had."""
+        return total(self.weights * np.isnan(self.free)) < 1e-5
 
     def _known(self) -> Array:
         """Return 0 for each sample whose quantiles can be had, and NaN for the others."""
-        known = total(self.weights * np.isnan(self.free)) < 1e-5
-        if not known.all():
+        if not self.computable.all():
             self.notes.append(
                 f"{self.target.name} cannot be computed in part of the posterior, so it has no quantiles."
             )
-        return np.where(known, 0.0, np.nan)
+        return np.where(self.computable, 0.0, np.nan)
 
     @np.errstate(all="ignore")
     def quantiles(self, probabilities: Array) -> Array:

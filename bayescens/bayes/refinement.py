@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayescens._targets import Target
 from bayescens._types import Array
-from bayescens.bayes.block import MOST_REFINED, Block
+from bayescens.bayes.block import MOST_REFINED
 from bayescens.bayes.crossings import Table
 from bayescens.bayes.marginals import FromGrid
 
@@ -25,7 +24,7 @@ class Refined(FromGrid):
 
     @cached_property
     def _table(self) -> Table:
-        return self._best.marginal._table
+        return self._best.table
 
     def mean(self) -> Array:
         mean = super().mean()
@@ -53,16 +52,21 @@ class Refined(FromGrid):
 
     @cached_property
     def _best(self) -> "_Trial":
-        best = _Trial(self.block, self.target, self.score_step, None)
+        thinned, step = FromGrid(self.block, self.target, self.grid.thinned()), self.score_step
+
+        def first(axis: int | None) -> _Trial:
+            return _Trial(self, step, axis, _marks(thinned, thinned.tabulated(2 * step, axis)))
+
+        best, block = first(None), self.block
         axes = [k for k, n in enumerate(self.free.shape[:-1]) if n > 1]
         if best.exceeds(_AGREED) and len(axes) > 1 and self.free.size <= MOST_REFINED:
             # Lines along which the quantity turns back converge slowly, and only a trial shows which those are.
-            best = min((_Trial(self.block, self.target, self.score_step, k) for k in axes), key=lambda t: t.change)
-        for _ in range(_MOST_HALVINGS):
-            last = best.marginal
-            if not best.exceeds(_AGREED) or last.block.finer is None:
+            best = min(map(first, axes), key=lambda trial: trial.change)
+        for halvings in range(1, _MOST_HALVINGS + 1):
+            if not best.exceeds(_AGREED) or block.finer is None:
                 break
-            best = _Trial(last.block.finer, self.target, last.score_step / 4, last.axis, best.marks)
+            block = block.finer
+            best = _Trial(FromGrid(block, self.target), step / 4**halvings, best.axis, best.marks)
         return best
 
 
@@ -70,13 +74,9 @@ class _Trial:
     """The quantiles from one grid, and how far they lie from those of the grid with twice its step."""
 
     @np.errstate(all="ignore")
-    def __init__(
-        self, block: Block, target: Target, score_step: float, axis: int | None, coarser: Array | None = None
-    ) -> None:
-        self.marginal = FromGrid(block, target, None, score_step, axis)
-        self.marks = _marks(self.marginal)
-        if coarser is None:
-            coarser = _marks(FromGrid(block, target, block.grid.thinned(), 2 * score_step, axis))
+    def __init__(self, marginal: FromGrid, score_step: float, axis: int | None, coarser: Array) -> None:
+        self.axis, self.table = axis, marginal.tabulated(score_step, axis)
+        self.marks = _marks(marginal, self.table)
         low, middle, high, hpd_low, hpd_high = self.marks
         # Under a flat density every interval is a shortest one, and the choice among them is no error.
         flat = hpd_high - hpd_low >= (1 - 1e-6) * (high - low)
@@ -87,6 +87,8 @@ class _Trial:
         return self.change > share * self.width
 
 
-def _marks(marginal: FromGrid) -> Array:
+@np.errstate(all="ignore")
+def _marks(marginal: FromGrid, table: Table) -> Array:
     """Return the 2.5%, 50% and 97.5% points, and then the ends of the 95% HPD interval."""
-    return np.concatenate([marginal.quantiles(np.array([0.025, 0.5, 0.975])), marginal.hpd(0.95)])[:, 0]
+    points = marginal.scale.value(table.at(np.array([[0.025, 0.5, 0.975]])).T)
+    return np.where(marginal.computable, np.concatenate([points, table.shortest(0.95, marginal.scale)]), np.nan)[:, 0]
