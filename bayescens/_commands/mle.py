@@ -6,7 +6,8 @@ from typing import Any
 
 from bayescens._checks import as_choice, as_level
 from bayescens._commands import options
-from bayescens._commands.output import Result, Table, digits_for, number
+from bayescens._commands.output import Result, Table, number
+from bayescens._display import digits_for
 from bayescens.classical import Estimate, goodness_of_fit, mle, mps
 from bayescens.classical._batch import INTERVALS, RESAMPLED, RESAMPLES
 

@@ -11,10 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescens._display import digits_for, printable
+from bayescens._display import printable
 from bayescens.errors import DataError
-
-__all__ = ["Result", "Table", "digits_for", "note", "number", "write"]
 
 _UNLIMITED = 10_000  # columns
 

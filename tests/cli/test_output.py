@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from bayescens._commands.output import Result, Table, digits_for, note, number, write
+from bayescens._commands.output import Result, Table, note, number, write
+from bayescens._display import digits_for
 
 
 def test_text_stays_text_and_nothing_is_cut_in_a_narrow_terminal(capsys, monkeypatch):
