@@ -65,6 +65,36 @@ PRINTED = {
     "unit kumaraswamy": ("cdf", lambda m, t, a, b: 1 - (1 - t**a) ** b),
     "unit topp-leone": ("cdf", lambda m, t, a: (1 - (1 - t) ** 2) ** a),
     "unit gompertz": ("cdf", lambda m, t, a, b: m.exp(-a * (t**-b - 1))),
+    "akash": ("cdf", lambda m, t, a: 1 - (1 + a * t * (a * t + 2) / (a**2 + 2)) * m.exp(-a * t)),
+    "hjorth": ("survival", lambda m, t, a, b, c: m.exp(-a * t**2 / 2) / (1 + b * t) ** (c / b)),
+    "gamma-gompertz": ("cdf", lambda m, t, a, b, s: 1 - a**s / (a - 1 + m.exp(b * t)) ** s),
+    "tan weibull": ("cdf", lambda m, t, k, s: m.tan(m.pi / 4 * weibull(m, t, k, s))),
+    "sinh-normal": ("cdf", lambda m, t, a, k, s: normal(m, 2 / a * m.sinh(k * m.log(t / s)))),
+    "inverse gaussian": (
+        "cdf",
+        lambda m, t, a, s: (
+            normal(m, m.sqrt(a / t) * (t / s - 1)) + m.exp(2 * a / s) * normal(m, -m.sqrt(a / t) * (t / s + 1))
+        ),
+    ),
+    # In the rest the leading terms cancel too, at one end or both.
+    "bilal": ("cdf", lambda m, t, s: 1 - m.exp(-2 * t / s) * (3 - 2 * m.exp(-t / s))),
+    "generalized bilal": ("survival", lambda m, t, a, k: 3 * m.exp(-2 * a * t**k) - 2 * m.exp(-3 * a * t**k)),
+    "exponentiated moment exponential": ("cdf", lambda m, t, a, b: (1 - (1 + b * t) * m.exp(-b * t)) ** a),
+    "ailamujia by log": ("log_survival", lambda m, t, a: m.log(1 + 2 * a * t) - 2 * a * t),
+    "erlang 4": ("survival", lambda m, t, a: m.exp(-a * t) * (1 + a * t + (a * t) ** 2 / 2 + a**3 * t**3 / 6)),
+    "inverse ailamujia": ("cdf", lambda m, t, a: (t + 2 * a) / t * m.exp(-2 * a / t)),
+    "teissier": ("cdf", lambda m, t, a: 1 - m.exp(a * t - m.exp(a * t) + 1)),
+    "length-biased lindley": ("cdf", lambda m, t, a: 1 - (1 + a * t + a**2 * t**2 / (a + 2)) * m.exp(-a * t)),
+    "weighted exponential": ("cdf", lambda m, t, a, b: 1 + (m.exp(-(a + 1) * b * t) - (a + 1) * m.exp(-b * t)) / a),
+    "maxwell": (
+        "cdf",
+        lambda m, t, s: 2 * normal(m, t / s) - 1 - m.sqrt(2 / m.pi) * t / s * m.exp(-(t**2) / (2 * s**2)),
+    ),
+    "uniform-exponential": ("survival", lambda m, t, a: (1 - m.exp(-a * t)) / (a * t)),
+    "record weibull": ("cdf", lambda m, t, k, s: (g := weibull(m, t, k, s)) * (1 - m.log(g))),
+    "topp-leone weibull": ("cdf", lambda m, t, a, k: (g := weibull(m, t, k, 1)) ** a * (2 - g) ** a),
+    "cosh": ("survival", lambda m, t, a, b: m.cosh(a * t) ** -b),
+    "unit teissier": ("cdf", lambda m, t, a: t**-a * m.exp(-(t**-a) + 1)),
 }
 
 
@@ -72,7 +102,7 @@ class Functions:
     pi = np.pi
 
     def __getattr__(self, name):
-        return getattr(bc.math, name)
+        return getattr(bc.math, name, None) or getattr(np, name)
 
 
 def printed(name):

@@ -10,6 +10,8 @@ from pytest import approx
 from scipy import special
 
 import bayescens as bc
+from bayescens.families.formulas.nodes import in_order
+from bayescens.families.formulas.tracing import traced
 from bayescens.families.registry import resolve
 from bayescens.math import exp, log
 from tests.families.printed import PRINTED, printed
@@ -19,7 +21,7 @@ MEMBERS = [
     {"a": 0.7, "b": 2.2, "c": 0.7, "k": 4.0, "s": 1.5, "r": -0.6, "u": 0.2},
     {"a": 12.0, "b": 0.4, "c": 3.0, "k": 0.6, "s": 0.05, "r": 0.8, "u": 0.95},
 ]
-LOG_H = np.array([-400, -80, -25, -5, -0.5, 1, 3, 4.5, 6.2])  # from F = 1e-174 to S = 1e-214
+LOG_H = np.array([-400, -80, -25, -9, -5, -0.5, 1, 3, 4.5, 6.2])  # from F = 1e-174 to S = 1e-214
 
 
 def member(family, values):
@@ -85,7 +87,8 @@ def test_a_parameter_near_its_limit_gives_the_limiting_family():
 
 
 @pytest.mark.parametrize(
-    ("name", "changed"), [("kumaraswamy weibull", {}), ("transmuted", {"r": 0.0}), ("lognormal", {})]
+    ("name", "changed"),
+    [("kumaraswamy weibull", {}), ("transmuted", {"r": 0.0}), ("lognormal", {}), ("generalized bilal", {})],
 )
 def test_tensors_give_the_same_values_and_their_gradient(name, changed):
     import pytensor
@@ -105,6 +108,31 @@ def test_tensors_give_the_same_values_and_their_gradient(name, changed):
 
     assert value == approx(on_arrays(next(iter(params)), 0), rel=1e-12)
     assert gradient == approx([(on_arrays(key, 1e-6) - on_arrays(key, -1e-6)) / 2e-6 for key in params], abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-40, 1e40])
+def test_a_series_holds_in_any_unit_of_time(unit):
+    x = np.geomspace(1e-30, 3, 200)
+    life = bc.lifetime(printed("erlang 4"), a=1 / unit)
+    assert life.cdf(x * unit) == approx(special.gammainc(4, x), rel=1e-11, abs=0)
+
+
+def test_a_fit_to_times_deep_in_a_series():
+    """With F = (b t)**(2 a) / 2**a, a small ``a`` puts ordinary data where the difference has no digits left."""
+    family = printed("exponentiated moment exponential")
+    times = bc.lifetime(family, a=0.02, b=1).ppf(np.arange(0.5, 20) / 20)
+    a = -20 / np.log(special.gammainc(2, times)).sum()
+    sample, known = bc.Sample.complete(times), bc.families.fixed(family, b=1)
+    assert times[0] < 1e-30
+    assert bc.classical.mle(sample, known)["a"].value == approx(a, rel=1e-6)
+    post = bc.fit(sample, known, {"a": bc.priors.Gamma(2, 1)}, "quadrature")
+    assert post["a"].mean == approx(22 / (1 + 20 / a), rel=1e-6)
+
+
+def test_a_formula_that_needs_no_series_has_none():
+    for name in ("lindley", "xgamma", "muth", "transmuted"):
+        family = printed(name)()
+        assert "where" not in {x.op for x in in_order([traced(family, family.log_survival).log_s])}
 
 
 def test_a_formula_follows_a_constant_that_changes():

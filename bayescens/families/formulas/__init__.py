@@ -1,5 +1,6 @@
 """Evaluating a formula as it is printed, without losing its tails.
 
-`tracing` records the formula, `cancellation` rewrites the differences that vanish at an end of the support,
-`logarithms` carries the result in logarithms, and `program` runs that on arrays or tensors. `nodes` is their language.
+`tracing` records the formula, `cancellation` rewrites the differences that vanish at an end of the support, `series`
+expands those that cancel further, `logarithms` carries the result in logarithms, and `program` runs that on arrays or
+tensors. `nodes` is their language.
 """

@@ -33,7 +33,7 @@ class Rewriter:
         self.age = time if low is ZERO else node("gap", time, low, sign=1)
         self.gaps = (self.age, time if high is None else node("gap", high, time, sign=1))
         self.written: dict[Node, Node] = {}  # for a rewritten sum, the sum
-        self.split = cache(self._split)
+        self.split, self.small = cache(self._split), cache(self._small)
         self.at_ends: list[dict[Node, Any]] = []
         for end, gap in zip(self.ends, self.gaps, strict=True):
             known: dict[Node, Any] = dict(trials)
@@ -67,6 +67,9 @@ class Rewriter:
             "expm1": lambda: self.add(node("exp", a), -ONE),
             "logaddexp": lambda: self.log(node("exp", a) + node("exp", b)),
             "tanh": lambda: self.apply("expm1", a * 2) / (node("exp", a * 2) + 1),
+            "sinh": lambda: self.apply("expm1", a * 2) * node("exp", -a) / 2,
+            "cosh": lambda: (node("exp", a) + node("exp", -a)) / 2,
+            "tan": lambda: self.apply("sin", a) / self.apply("cos", a),
             "erfc": lambda: node("ndtr", a * -_ROOT_TWO) * 2,
             "log_ndtr": lambda: node("log_near_one", node("ndtr", a), -node("ndtr", -a)),
             "absolute": lambda: a * a.sign if a.sign else where(node("less", a, ZERO), -a, a),
@@ -104,7 +107,7 @@ class Rewriter:
             terms.remove(ONE)
             near = node("log_near_one", x, terms[0])
             # In 1 + y, where y tends to neither 0 nor -1, the whole may still tend to 1 by some other cancellation.
-            if not x.timed or terms[0].sign or any(self._small(terms[0], end) for end in (0, 1)):
+            if not x.timed or terms[0].sign or any(self.small(terms[0], end) for end in (0, 1)):
                 return near
         return self._vanishing(node("log", x))
 
@@ -159,15 +162,22 @@ class Rewriter:
     def _sum(self, a: Node, b: Node) -> Node:
         """Add two excesses, collecting their like terms, which may cancel."""
         terms = _terms(a) + _terms(b)
-        factors: dict[Node, Node] = {}
+        totals: dict[Node, Node] = {}
         for factor, core in terms:
-            before = factors.get(core, ZERO)
-            factors[core] = ZERO if self._cancel(before, factor) else self._collected(before + factor)
-        if len(factors) == len(terms):
+            before = totals.get(core, ZERO)
+            totals[core] = ZERO if self._cancel(before, factor) else self._collected(before + factor)
+        if len(totals) == len(terms):
             return a + b
-        return reduce(Node.__add__, (factor * core for core, factor in factors.items()))
+        return reduce(Node.__add__, (factor * core for core, factor in totals.items()))
+
+    def tried(self, x: Node) -> Array:
+        """Return the trial values of a node in the parameters."""
+        return np.ravel(evaluate(self.logarithms.value(x), self.at_ends[0]))
 
     def _small(self, x: Node, end: int) -> bool:
+        """Tell whether a node vanishes at an end."""
+        if x.op in ("add", "negative") and all(y.timed and self.small(y, end) for y in x.args):
+            return True  # the logarithms of both terms may be -inf
         sizes = np.ravel(evaluate(self.logarithms.signed(x)[1], self.at_ends[end]))
         return bool((sizes < -20).any() and not (sizes >= -20).any())
 
@@ -175,8 +185,7 @@ class Rewriter:
         """Tell whether two limits sum to zero for all parameter values. Trials cannot show that of a piecewise one."""
         if any(x.op == "where" for x in in_order([a, b])):
             return a is -b
-        first, second = (np.ravel(evaluate(self.logarithms.value(x), self.at_ends[0])) for x in (a, b))
-        ratios = np.abs(first / second + 1)
+        ratios = np.abs(self.tried(a) / self.tried(b) + 1)
         return bool((ratios < 1e-13).any() and not (ratios >= 1e-13).any())
 
     def _split(self, x: Node, end: int) -> tuple[Node, Node]:
@@ -184,7 +193,7 @@ class Rewriter:
         if not x.timed:
             return x, ZERO
         limit, excess = self._expand(self.written.get(x, x) if x.op != "expm1" else x, end)
-        return (limit, excess) if excess is x or self._small(excess, end) else (ZERO, x)
+        return (limit, excess) if excess is x or self.small(excess, end) else (ZERO, x)
 
     def _expand(self, x: Node, end: int) -> tuple[Node, Node]:
         if x is self.time:
@@ -207,7 +216,10 @@ class Rewriter:
             case "add":
                 return ZERO if self._cancel(a, b) else self.add(a, b), self._sum(da, db)
             case "multiply" if ZERO not in (a, b):
-                return a * b, self._sum(da * v, a * db)
+                # A factor that grows towards the other end stays beside the one that vanishes there.
+                return a * b, self._sum(db * u, b * da) if self.small(u, 1 - end) else self._sum(da * v, a * db)
+            case "divide" if ZERO not in (a, b) and v.op == "exp":  # a ratio of two huge numbers would lose digits
+                return self._expand(u * node("exp", -v.args[0]), end)
             case "divide" if ZERO not in (a, b):
                 return a / b, self._sum(da, -(a / b) * db) / v
             case "divide" if b is ZERO and (lead := self._lead(v, end)) is self._lead(u, end):
@@ -234,7 +246,7 @@ class Rewriter:
                 return ONE, node("ndtr", u * -_ROOT_TWO) * -2
             case "ndtr" if a is ZERO:
                 return (
-                    (constant(0.5), node("erf", u / _ROOT_TWO) / 2) if self._small(u, end) else (ONE, -node("ndtr", -u))
+                    (constant(0.5), node("erf", u / _ROOT_TWO) / 2) if self.small(u, end) else (ONE, -node("ndtr", -u))
                 )
             case "ndtr":
                 # Over a short step the midpoint rule is more accurate than the difference.
@@ -245,11 +257,11 @@ class Rewriter:
 
     def _lead(self, x: Node, end: int) -> Node:
         """Return the part of a node that grows without bound, less any constant factor and any bounded terms."""
-        core = _factors(x)[1]
+        core = factors(x)[1]
         if core.op == "expm1":
             return node("exp", *core.args)
         if core.op == "add":
-            growing = [y for y in core.args if y.timed and not self._small(self.split(y, end)[1], end)]
+            growing = [y for y in core.args if y.timed and not self.small(self.split(y, end)[1], end)]
             if len(growing) == 1:
                 return self._lead(growing[0], end)
         return core
@@ -257,7 +269,7 @@ class Rewriter:
 
 def _over(x: Node, lead: Node) -> Node:
     """Divide each term of a node by the part that leads it."""
-    factor, core = _factors(x)
+    factor, core = factors(x)
     if core is not lead and core.op == "add":
         return factor * (_over(core.args[0], lead) + _over(core.args[1], lead))
     if core.op == "expm1" and node("exp", *core.args) is lead:
@@ -266,21 +278,21 @@ def _over(x: Node, lead: Node) -> Node:
 
 
 def _terms(x: Node) -> list[tuple[Node, Node]]:
-    """Return the `_factors` of each term of a sum, or of a multiple of one."""
-    factor, core = _factors(x)
+    """Return the `factors` of each term of a sum, or of a multiple of one."""
+    factor, core = factors(x)
     if core.op != "add":
         return [(factor, core)]
     return [(factor * inner, term) for y in core.args for inner, term in _terms(y)]
 
 
-def _factors(x: Node) -> tuple[Node, Node]:
+def factors(x: Node) -> tuple[Node, Node]:
     """Return the factor of a node that does not depend on the time, and the other."""
     if not x.timed:
         return x, ONE
     if x.op == "negative":
-        factor, core = _factors(-x)
+        factor, core = factors(-x)
         return -factor, core
     if x.op in ("multiply", "divide"):
-        (a, u), (b, v) = map(_factors, x.args)
+        (a, u), (b, v) = map(factors, x.args)
         return (a * b, u * v) if x.op == "multiply" else (a / b, u / v)
     return ONE, x

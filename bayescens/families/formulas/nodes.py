@@ -1,6 +1,6 @@
 """Expressions as graphs in which equal parts are one object, so that each is evaluated once."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -78,20 +78,19 @@ def where(condition: Node, a: Node, b: Node) -> Node:
     return a if a is b else node("where", condition, a, b)
 
 
-def in_order(outputs: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:
+def in_order(outputs: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     """Return the nodes that the outputs need beyond those known, each after its arguments."""
-    seen, order = set(known), []
+    order: dict[Node, None] = {}
 
     def visit(x: Node) -> None:
-        if x not in seen:
-            seen.add(x)
+        if x not in order and x not in known:
             for y in x.args:
                 visit(y)
-            order.append(x)
+            order[x] = None
 
     for x in outputs:
         visit(x)
-    return order
+    return list(order)
 
 
 def _as_node(x: Node | float) -> Node:

@@ -83,6 +83,7 @@ def _slope(y: Node, slopes: list[Node]) -> Node:
         "cos": lambda: -node("sin", a) * da,
         "arctan": lambda: da / (a * a + 1),
         "erf": lambda: node("exp", -a * a) * da * (2 / np.sqrt(np.pi)),
+        "ndtr": lambda: node("exp", a * a / -2) * da / _ROOT_TAU,
         "gammaln": lambda: node("digamma", a) * da,
         "log_ndtr": lambda: node("inverse_mills", a) * da,
         "abs": lambda: where(node("less", a, ZERO), -ONE, ONE) * da,

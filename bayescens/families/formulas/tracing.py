@@ -12,6 +12,7 @@ from bayescens.families.formulas.cancellation import Rewriter
 from bayescens.families.formulas.logarithms import Logarithms
 from bayescens.families.formulas.nodes import Node, constant, node
 from bayescens.families.formulas.program import Program
+from bayescens.families.formulas.series import with_series
 
 if TYPE_CHECKING:
     from bayescens.families.base import Family
@@ -88,7 +89,7 @@ class Formula:
                 nodes.append(inputs.get(args[0], time))
             else:
                 nodes.append(rewriter.apply(op, *(nodes[x] if isinstance(x, int) else constant(*x) for x in args)))
-        self.log_s = nodes[-1]
+        self.log_s = with_series(nodes[-1], rewriter)
         if not self.log_s.timed:
             raise TypeError("the formula does not depend on the time")
         self.hazards = Program(*Logarithms().hazards(-self.log_s, time, rewriter.age))
