@@ -111,6 +111,10 @@ def _defaults(family: Family, rows: Rows, stated: Collection[str], by_quantile: 
         # Wide even beside the error of a quantile from two failures, however they are spread.
         time = unchecked(LogNormal, centre, _SPREAD * np.maximum(1, 2 * spread))
         priors[str(time_scale(family))] = unchecked(Quantile, _middle_fraction(rows), time)
+        if (multiplier := traits(family).multiplier) and multiplier not in own and len(priors) > 2:
+            # With the level of the hazard set by the quantile, this is one more shape. Flat in its logarithm, it would
+            # favour the limit in which the other shapes drop out, and the intervals would be too short.
+            priors[multiplier] = LogNormal(0, _SPREAD)
     return priors
 
 
