@@ -145,10 +145,13 @@ HEAVY = {
     bc.lifetime("gamma", shape=0.5, rate=0.02): 1000,
     bc.lifetime("generalized_exponential", shape=2, scale=100): 1000,
     bc.lifetime("burr_x_2p", theta=0.3, scale=100): 1000,
+    bc.lifetime("rayleigh", scale=100): 2000,
+    **{bc.lifetime(name, mu=200, sigma=10): 2000 for name in ("normal", "logistic", "gumbel")},
     bc.lifetime("gompertz", shape=0.3, scale=100): 1000,
     bc.lifetime("lomax", shape=2, scale=100): 1000,
-    bc.lifetime("kumaraswamy_exponential_3p", alpha=0.5, beta=1.5, scale=100): 50,
-    bc.lifetime("burr_xii", c=0.5, k=1, scale=100): 50,
+    bc.lifetime("kumaraswamy_exponential_3p", alpha=0.5, beta=1.5, scale=100): 4000,
+    bc.lifetime("burr_xii", c=0.5, k=1, scale=100): 4000,
+    bc.lifetime("gompertz_growth", rate=1e-4, growth=0.5): 1000,
 }
 UNITS = (100, 1000, 10_000)
 FAILURES = (5, 10, 30)
@@ -283,6 +286,7 @@ def heavy(scale, only):
     for life, reps in chosen(HEAVY, only):
         reps = math.ceil(reps * scale)
         options = {"estimators": [], "intervals": ["equal_tail"], "reps": reps, "seed": SEED, "progress": False}
+        options["method"] = "importance" if len(life.params) > 2 else "quadrature"
         plans = (bc.plans.Progressive.type_ii(n, 10) for n in UNITS)
         tables = [bc.study(life, plan, quantile=10 / plan.units, **options).intervals for plan in plans]
         for i, target in enumerate([*life.params, "quantile(10 / n)"]):

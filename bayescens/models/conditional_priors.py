@@ -126,7 +126,7 @@ def conditional_value(family: Family, name: str, prior: Quantile | Centred, draw
 class Walls:
     """The hard edges of a prior on a quantile. For the scale they move with the other parameters.
 
-    The scale's free number is therefore that of the time, between its fixed ends.
+    The scale's free number is therefore that of the time, between its fixed ends. With no edges it is the log time.
     """
 
     family: Family
@@ -144,6 +144,8 @@ class Walls:
 
     def _time(self, free: Operand) -> Operand:
         low, high = self.ends
+        if not self.exist:
+            return math.exp(free)
         return low + (low * math.exp(free) if high == np.inf else (high - low) * math.exp(-math.log1pexp(-free)))
 
     def value(self, free: Operand, others: Params) -> Operand:
@@ -163,6 +165,8 @@ class Walls:
     def free(self, params: Params) -> Operand:
         """Undo `value`. Beyond the edges, the result is NaN."""
         time, (low, high) = math.exp(stated_value(self.family, self.name, self.prior, params)), self.ends
+        if not self.exist:
+            return math.log(time)
         return math.log(time - low) - math.log(low if high == np.inf else high - time)
 
     def contain(self, params: Params) -> Operand:

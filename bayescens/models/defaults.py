@@ -18,6 +18,7 @@ from bayescens.plans.rows import Rows
 from bayescens.priors import (
     Beta,
     Centred,
+    FromPyMC,
     Gamma,
     LogNormal,
     Normal,
@@ -28,6 +29,7 @@ from bayescens.priors import (
     centred,
     unchecked,
 )
+from bayescens.priors.laws import Law
 
 _SPREAD = 2.5  # of a logarithm: 95% of the prior lies within a factor of 134 of its median
 _UNKNOWN = 100.0  # likewise, for a multiplier, whose size depends on the other parameters and can be anything
@@ -39,7 +41,7 @@ def choose_priors(
 ) -> dict[str, Prior]:
     """Return a prior for each parameter, in the family's order and then ``p`` if removals were binomial.
 
-    A batch must be alike in `needs_quantile`. Without ``by_quantile``, the defaults are those of format 1.
+    A batch must be alike in `fails_early`. Without ``by_quantile``, the defaults are those of format 1.
     """
     stated = stated_priors(family, rows, given)
     priors = _defaults(family, rows, stated, by_quantile) | ({} if rows.removed is None else {"p": Beta(1, 1)}) | stated
@@ -106,16 +108,44 @@ def _defaults(family: Family, rows: Rows, stated: Collection[str], by_quantile: 
         name: as_prior(f"the default prior of {name}", own.get(name)) or _default(family, name, rows, scale)
         for name, scale in ranges(family, rows).items()
     }
-    if by_quantile and needs_quantile(family, rows, stated).all():
-        centre, spread = rows.log_failure_times
-        # Wide even beside the error of a quantile from two failures, however they are spread.
-        time = unchecked(LogNormal, centre, _SPREAD * np.maximum(1, 2 * spread))
-        priors[str(time_scale(family))] = unchecked(Quantile, _middle_fraction(rows), time)
-        if (multiplier := traits(family).multiplier) and multiplier not in own and len(priors) > 2:
-            # With the level of the hazard set by the quantile, this is one more shape. Flat in its logarithm, it would
-            # favour the limit in which the other shapes drop out, and the intervals would be too short.
-            priors[multiplier] = LogNormal(0, _SPREAD)
+    if by_quantile and fails_early(family, rows, stated).all():
+        priors |= {name: prior for name, prior in _early_defaults(family, rows).items() if name not in own}
     return priors
+
+
+def _early_defaults(family: Family, rows: Rows) -> dict[str, Prior]:
+    """Return the defaults that take their unit from the failures themselves, when those are a thin early tail."""
+    (centre, spread), found = rows.log_failure_times, traits(family)
+    priors: dict[str, Prior] = {}
+    for name in _beyond_the_data(family):
+        if name == time_scale(family):
+            # Wide even beside the error of a quantile from two failures, however they are spread.
+            time = unchecked(LogNormal, centre, _SPREAD * np.maximum(1, 2 * spread))
+            priors[name] = unchecked(Quantile, _middle_fraction(rows), time)
+            if found.multiplier and len(family.parameters) > 2:
+                # With the level of the hazard set, this is one more shape. Flat in its logarithm, it would favour the
+                # limit in which the other shapes drop out, and the intervals would be too short.
+                priors[found.multiplier] = LogNormal(0, _SPREAD)
+        elif family.parameters[name] == "positive":
+            priors[name] = unchecked(LogNormal, found.powers[name] * (centre + np.log(4)), _SPREAD)
+        else:
+            # A flat prior overrates fast growth, and a normal one that does not would rule it out.
+            unit: Operand = np.exp(found.powers[name] * centre)
+            priors[name] = FromPyMC(Law("Cauchy", (0.0, unit if rows.size > 1 else unit.item())))
+    return priors
+
+
+def _beyond_the_data(family: Family) -> list[str]:
+    """Return the parameters whose usual default is too far out: the one scale, or the rates of a hazard's growth.
+
+    A rate that multiplies the hazard has a default nearly flat in its logarithm, which covers as it is.
+    """
+    found, scale = traits(family), time_scale(family)
+    growths = [name for name, power in found.powers.items() if power < 0 and found.multiplier in found.powers]
+    names = [scale] if scale else growths
+    return [
+        name for name in names if found.fixed_support and name not in (found.multiplier, *family.default_priors(1.0))
+    ]
 
 
 def _renamed(prior: Prior, names: Mapping[str, str]) -> Prior:
@@ -141,13 +171,10 @@ def linear_predictor(family: Family, name: str, rows: Rows) -> tuple[Operand, Op
     return 0.0, _UNKNOWN if name == found.multiplier else _SPREAD, 1.0
 
 
-def needs_quantile(family: Family, rows: Rows, given: Collection[str]) -> Array:
-    """Tell for each sample whether its failures are so thin a tail that the scale's default goes on a quantile."""
-    heavy, name, found = rows.failures < _HEAVY * rows.units, time_scale(family), traits(family)
-    if not heavy.any():
-        return heavy
-    # A rate that multiplies the hazard has a default nearly flat in its logarithm, which covers as it is.
-    if name in (None, found.multiplier, *given, *family.default_priors(1.0)) or not found.fixed_support:
+def fails_early(family: Family, rows: Rows, given: Collection[str]) -> Array:
+    """Tell for each sample whether its failures are so thin a tail that some defaults must be stated among them."""
+    heavy = rows.failures < _HEAVY * rows.units
+    if not heavy.any() or all(name in given for name in _beyond_the_data(family)):
         return np.zeros_like(heavy)
     # Failures at a single time say nothing of a shape, and would let the scale run beyond floating point.
     return heavy & (rows.log_failure_times[1] > 1e-9) & (_middle_fraction(rows) < _HEAVY / 2)

@@ -212,6 +212,17 @@ class LifetimeSurface(Surface):
 
     def take_data(self, index: Array) -> None:
         self.rows = self.rows.take(index)
+        if walled := [name for name, x in self.centring.items() if isinstance(x, Walls)]:
+            self.centring = self.centring | {name: x for name, x in self._quantiles().items() if name in walled}
+
+    def _quantiles(self) -> Centring:
+        return {name: Walls(self.family, name, x) for name, x in self.priors.items() if isinstance(x, Quantile)}
+
+    def by_quantiles(self) -> Self:
+        """Return the density with each quantile that has a prior in place of its scale, which straightens a ridge."""
+        new, walls = copy.copy(self), self._quantiles()
+        new.centring = {**walls, **{name: x for name, x in self.centring.items() if name not in walls}}
+        return new if walls and traits(self.family).fixed_support else self
 
     def thinned(self, most: int = 250) -> Self:
         """Return a surface of much the same shape from one row in up to ``most``, or this one if they are few."""

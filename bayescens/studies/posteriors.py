@@ -25,7 +25,7 @@ from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, Fit
 from bayescens.losses import Balanced, bayes_estimate
 from bayescens.models import targets as _targets
 from bayescens.models.base import Model, all_fail, leaves
-from bayescens.models.defaults import needs_quantile, stated_priors
+from bayescens.models.defaults import fails_early, stated_priors
 from bayescens.models.problem import Problem, pose
 from bayescens.models.simulation import as_simulated
 from bayescens.models.surfaces import LifetimeSurface, Surface
@@ -99,7 +99,7 @@ def _problems(cell: Cell, rows: Rows, given: Mapping[str, Prior]) -> Iterator[tu
     for part in leaves(family) if cell.by_quantile else ():
         if part.complete:
             own = [name for name, outer in part.names.items() if outer in stated]
-            heavy.append(np.broadcast_to(needs_quantile(part.family, part.select(rows), own), rows.size))
+            heavy.append(np.broadcast_to(fails_early(part.family, part.select(rows), own), rows.size))
     form = np.unique(heavy, axis=1, return_inverse=True)[1].ravel()
     for index in (np.flatnonzero(form == k) for k in range(form.max() + 1)):
         problem = Problem(family, rows.take(index) if form.any() else rows).under(given, by_quantile=cell.by_quantile)
@@ -147,6 +147,7 @@ def _weigh(
     rng: np.random.Generator, surface: Surface, derived: Mapping[str, Target], methods: Methods
 ) -> tuple[Answers, Array, Array]:
     """Do as `_integrate` does, by importance sampling. What fails its check has no answer."""
+    surface = surface.by_quantiles() if isinstance(surface, LifetimeSurface) else surface
     answers = {name: _blank(methods, surface.size) for name in _all_targets(surface, derived)}
     whole, found = surface.uncollapsed(), BatchComponent(surface, BATCH)
     peak = found.peak if surface.multiplier is None else whole.mode(found.centre, tolerance=1e-4)

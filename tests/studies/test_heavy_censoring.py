@@ -38,6 +38,29 @@ def test_the_defaults_cover_when_one_unit_in_a_thousand_fails(tmp_path):
     assert json.loads((tmp_path / "run.json").read_text())["format"] == 2
 
 
+@pytest.mark.parametrize(
+    "life",
+    [
+        bc.lifetime("kumaraswamy_exponential_3p", alpha=0.5, beta=1.5, scale=100),
+        bc.lifetime("gompertz_growth", rate=1e-4, growth=0.5),
+    ],
+    ids=lambda life: life.family.name,
+)
+def test_the_defaults_cover_beside_a_hazard_multiplier(life):
+    plan = bc.plans.Progressive.type_ii(10_000, 10)
+    table = bc.study(
+        **STUDY | {"life": life, "plan": plan, "quantile": 0.001, "reps": 300}, method="importance"
+    ).intervals
+    covered = table.set_index("target")["coverage"]
+    assert 0.92 <= covered["quantile(0.001)"] <= 0.98 and covered.min() >= 0.92 and not table["failed"].any()
+
+
+def test_importance_sampling_follows_the_ridge_of_a_quantile():
+    changes = {"life": bc.lifetime("burr_xii", c=0.5, k=1, scale=100), "quantile": 0.01, "reps": 1}
+    weighed, exact = (bc.study(**STUDY | changes, method=x).intervals["length"] for x in ("importance", "quadrature"))
+    assert weighed[[0, 3]].tolist() == approx(exact[[0, 3]].tolist(), rel=0.05)
+
+
 def test_a_format_1_checkpoint_finishes_under_the_defaults_it_began_with(tmp_path):
     """The figures are those of a whole run by the release that wrote the file, which holds 500 replicates."""
     path = Path(shutil.copy(Path(__file__).parent / "saved/format_1_heavy.json", tmp_path))
