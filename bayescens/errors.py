@@ -8,9 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
+
 __all__ = ["ConvergenceWarning", "DataError", "EstimateWarning", "FitError"]
 
 _QUIET = ContextVar("quiet", default=False)
+_DECORATORS = (contextlib.__file__, np.errstate.__call__.__code__.co_filename)
 
 
 class DataError(ValueError):
@@ -35,7 +38,7 @@ def warn(message: str, category: type[Warning] = EstimateWarning) -> None:
         return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(1), 2
-    while frame.f_back and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
+    while frame.f_back and frame.f_code.co_filename.startswith((package, *_DECORATORS)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -26,6 +26,7 @@ from bayescens.families.composite import (
     one_lifetime,
     variable_of,
 )
+from bayescens.families.digits import lost_for, typed_in
 from bayescens.families.registry import FamilyLike, resolve
 
 BEFORE_ZERO = (
@@ -67,36 +68,44 @@ class Lifetime:
     @np.errstate(all="ignore")
     def logsf(self, t: ArrayLike) -> Any:
         """Return the log of the probability of outliving ``t``."""
-        return -np.exp(hazards_of(self, t)[0])[()]
+        return -np.exp(self._hazards("logsf", t)[0])[()]
 
     @np.errstate(all="ignore")
     def logcdf(self, t: ArrayLike) -> Any:
         """Return the log of the probability of failing by ``t``."""
-        return log_cdf(hazards_of(self, t)[0])[()]
+        return log_cdf(self._hazards("cdf", t)[0])[()]
 
-    @np.errstate(all="ignore")
     def logpdf(self, t: ArrayLike) -> Any:
         """Return the log of the density at ``t``."""
-        log_h, log_hazard = hazards_of(self, t)
-        hazard = np.exp(log_h)
-        return np.where(hazard == np.inf, -np.inf, log_hazard - hazard)[()]
+        return _log_density(*self._hazards("logpdf", t))
 
+    @np.errstate(all="ignore")
     def sf(self, t: ArrayLike) -> Any:
         """Return the reliability: the probability of outliving ``t``."""
-        return np.exp(self.logsf(t))
+        return np.exp(-np.exp(self._hazards("sf", t)[0]))[()]
 
     def cdf(self, t: ArrayLike) -> Any:
         """Return the probability of failing by ``t``."""
         return np.exp(self.logcdf(t))
 
+    @np.errstate(over="ignore")
     def pdf(self, t: ArrayLike) -> Any:
         """Return the density at ``t``, which is 0 outside the support and at its ends."""
-        return np.exp(self.logpdf(t))
+        return np.exp(_log_density(*self._hazards("pdf", t)))
 
     @np.errstate(over="ignore")
     def hazard(self, t: ArrayLike) -> Any:
         """Return the failure rate at ``t`` among the units that reach it."""
-        return np.exp(hazards_of(self, t)[1])[()]
+        return np.exp(self._hazards("hazard", t)[1])[()]
+
+    def _hazards(self, answer: str, t: ArrayLike) -> tuple[Array, Array]:
+        found = hazards_of(self, t)
+        self._check_digits(answer, t, found[0])
+        return found
+
+    def _check_digits(self, answer: str, t: ArrayLike, log_h: Operand) -> None:
+        if any(typed_in(self.family)) and (reason := lost_for(answer, self.family, self.params, t, log_h)):
+            warn(f"the answer may be wrong: {reason}")
 
     @np.errstate(all="ignore")
     def ppf(self, q: ArrayLike) -> Any:
@@ -106,7 +115,9 @@ class Lifetime:
         if wrong.any():
             raise DataError(f"a quantile's probability must be between 0 and 1, not {q[wrong].flat[0]:g}.")
         low, high = one_lifetime(self.family).support(**self.params)
-        t = np.where(q == 0, low, np.where(q == 1, high, time_of(self, np.log(-np.log1p(-q)))))
+        log_h = np.log(-np.log1p(-q))
+        t = np.where(q == 0, low, np.where(q == 1, high, time_of(self, log_h)))
+        self._check_digits("ppf", t, log_h)
         if np.ndim(low) == 0 and low > -np.inf and ((t < 0) & (q > 0)).any():
             warn(f"a quantile of {self.family.name} is negative{BEFORE_ZERO}")
         return t[()]
@@ -152,7 +163,15 @@ class Lifetime:
             hazards = rng.standard_exponential(size)
         except (TypeError, ValueError):
             raise DataError(f"size must be a whole number, at least 0, or a tuple of them, not {size!r}.") from None
-        return time_of(self, np.log(hazards))[()]
+        t = time_of(self, log_h := np.log(hazards))
+        self._check_digits("ppf", t, log_h)
+        return t[()]
+
+
+@np.errstate(all="ignore")
+def _log_density(log_h: Array, log_hazard: Array) -> Any:
+    hazard = np.exp(log_h)
+    return np.where(hazard == np.inf, -np.inf, log_hazard - hazard)[()]
 
 
 @np.errstate(all="ignore")

@@ -4,13 +4,17 @@ import numpy as np
 
 from bayescens._types import Array, Params
 from bayescens.families.base import Family
-from bayescens.families.formulas.tracing import traced
+from bayescens.families.composite import Composite
+from bayescens.families.digits import loss_at, lost_for, typed_in
+from bayescens.families.lifetimes import Lifetime, hazards_of
 from bayescens.families.registry import is_built_in
 from bayescens.models.base import leaves
-from bayescens.plans.rows import Rows
+from bayescens.plans.base import Plan, lives_under
+from bayescens.plans.rows import TEST, Rows
 
 _STEP = 2.0**-20  # of the distance to the nearer end of the support
 _MOST_TIMES = 64
+_MOST_LIVES = 8
 
 
 def lost_digits(family: Family, rows: Rows, params: Params, noise: float) -> str | None:
@@ -43,8 +47,18 @@ def _rough(family: Family, rows: Rows, params: Params, noise: float) -> str | No
     if not rough.any():
         return None
     i, j = np.argwhere(rough)[0]
-    at = ", ".join(f"{name} = {np.broadcast_to(x, rough.shape[1])[j]:.3g}" for name, x in params.items())
-    advice = "Write it with operators and bayescens.math alone, so that it can be rewritten."
-    if traced(family, family.log_survival):
-        advice = "Cancel its large or equal terms by hand, or keep the parameters from such values with priors."
-    return f"the formula of {family.name} loses its digits to rounding at t = {t[i, 0]:.6g}, {at}. {advice}"
+    return loss_at(family, t[i, 0], {name: np.broadcast_to(x, rough.shape[1])[j] for name, x in params.items()})
+
+
+def lost_in_run(life: Lifetime, plan: Plan, rows: Rows, *answers: str) -> str | None:
+    """Say where one of a lifetime's ``answers`` has lost its digits at the failures of a simulated batch."""
+    if not any(typed_in(life.family)):
+        return None
+    lives = lives_under(life, plan) if isinstance(life.family, Composite) and life.family.needs else [life]
+    for k in np.unique(np.linspace(0, len(lives) - 1, _MOST_LIVES).astype(int)):
+        chosen = (rows.failed > 0) & (rows.timed[TEST] == k if len(lives) > 1 else True)
+        own, t = lives[k], rows.times[np.broadcast_to(chosen, rows.times.shape)]
+        log_h = hazards_of(own, t)[0]
+        if reason := next(filter(None, (lost_for(x, own.family, own.params, t, log_h) for x in answers)), None):
+            return reason
+    return None

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from bayescens._interface.arguments import as_generator, as_times, require
 from bayescens._interface.columns import MISSING, Covariates
 from bayescens._types import Array, Seed
-from bayescens.errors import DataError
+from bayescens.errors import DataError, warn
 from bayescens.families.base import Family
 from bayescens.families.composite import outcome_of
 from bayescens.families.lifetimes import Lifetime, as_lifetime
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, leaves, level_key
+from bayescens.models.digits import lost_in_run
 from bayescens.plans.base import Plan, as_plan, run_on, settings_of, simulated
 from bayescens.plans.rows import TEST, Rows, stack
 from bayescens.samples.records import Records
@@ -49,6 +50,8 @@ def simulate(life: Lifetime, plan: Plan, seed: Seed = None) -> Sample:
             f"a unit failed at {times.min():.4g}, and a sample holds no time before 0. Under {life} that can happen: "
             "move the distribution to the right, or use a family that starts at 0."
         )
+    if reason := lost_in_run(life, plan, rows, "ppf"):
+        warn(f"the simulated times may be wrong: {reason}")
     return as_simulated(_completed(rows, life, plan, rng, None), plan, life.family)
 
 

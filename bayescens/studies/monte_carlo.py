@@ -13,10 +13,14 @@ from bayescens._interface.arguments import as_whole
 from bayescens._interface.files import PathLike
 from bayescens._interface.progress import progress_bar
 from bayescens.bayes.fitting import as_seed
-from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, warn
+from bayescens.errors import ConvergenceWarning, DataError, EstimateWarning, quiet, warn
 from bayescens.families import Lifetime
+from bayescens.families.digits import lost_for, typed_in
+from bayescens.families.lifetimes import hazards_of
 from bayescens.losses import Loss
+from bayescens.models.digits import lost_in_run
 from bayescens.plans import Plan
+from bayescens.plans.base import simulated
 from bayescens.priors import Prior
 from bayescens.studies.cells import Cell, make_cells
 from bayescens.studies.checkpoint import Checkpoint
@@ -26,6 +30,9 @@ from bayescens.studies.running import run, tasks
 from bayescens.studies.tally import Tally
 
 Priors: TypeAlias = Mapping[str, Prior] | None
+
+_PILOT = 100  # tests
+_ANSWERS = {"reliability": "sf", "hazard": "hazard", "quantile": "ppf"}
 
 
 def study(
@@ -108,7 +115,7 @@ def study(
     Warns
     -----
     EstimateWarning
-        If some replicates have no answer.
+        If some replicates have no answer, or a user's formula loses its digits.
     ConvergenceWarning
         If some posteriors did not settle.
 
@@ -151,10 +158,23 @@ def study(
             if file and [tally.done for tally in tallies] != done:
                 file.save(seed, tallies, now=True)
 
-    notes = _failures(cells, tallies) | _doubts(cells, tallies)
+    notes = _lost_digits(cells) | _failures(cells, tallies) | _doubts(cells, tallies)
     for note, category in notes.items():
         warn(note, category)
     return replace(from_tallies(cells, tallies, seed), warnings=tuple(notes))
+
+
+def _lost_digits(cells: Sequence[Cell]) -> dict[str, type[Warning]]:
+    """Try each formula of the user's at the true values: on a few tests, and where a target asks."""
+    for cell in (cell for cell in cells if any(typed_in(cell.life.family))):
+        life = cell.life
+        with quiet():
+            rows = simulated(cell.plan, life, np.random.default_rng(0), min(_PILOT, cell.chunk))
+            asked = [(_ANSWERS[kind], life.ppf(x) if kind == "quantile" else x) for kind, x in cell.methods.points]
+        reasons = (lost_for(answer, life.family, life.params, t, hazards_of(life, t)[0]) for answer, t in asked)
+        if reason := lost_in_run(life, cell.plan, rows, "ppf", "logpdf") or next(filter(None, reasons), None):
+            return {f"the figures for {' under '.join(cell.labels)} may be wrong: {reason}": EstimateWarning}
+    return {}
 
 
 def _failures(cells: Sequence[Cell], tallies: Sequence[Tally]) -> dict[str, type[Warning]]:
