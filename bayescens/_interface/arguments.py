@@ -82,13 +82,20 @@ def as_generator(seed: Seed) -> np.random.Generator:
 
 def require(name: str, values: Array, good: Array, rule: str) -> None:
     """Refuse the first row that breaks a rule."""
-    if not good.all():
+    if np.count_nonzero(good) < good.size:
         row = int(np.argmin(good))
         raise DataError(f"row {row + 1}: {name} {values[row]:.15g} {rule}")
 
 
+def unwrapped(values: Any) -> Any:
+    """Return the array of numbers or flags that a pandas Series holds, and anything else as it is."""
+    held = values.values if hasattr(type(values), "iloc") and values.ndim == 1 else None
+    return held if type(held) is np.ndarray and held.dtype.kind in "biuf" else values
+
+
 def as_column(name: str, values: Any, *, flags: bool = False) -> Array:
     """Return a fresh one-dimensional array of doubles, with no missing value."""
+    values = unwrapped(values)
     if isinstance(values, ValuesView):
         values = list(values)
     if isinstance(values, np.ma.MaskedArray):
@@ -109,7 +116,7 @@ def as_column(name: str, values: Any, *, flags: bool = False) -> Array:
     else:
         column = np.array([_as_cell(name, row, cell, flags) for row, cell in enumerate(values, 1)], dtype=float)
     missing = np.isnan(column)
-    if missing.any():
+    if np.count_nonzero(missing):
         raise DataError(f"row {np.argmax(missing) + 1}: {name} is missing. Fill it in, or leave out the row.")
     return column
 
@@ -148,6 +155,8 @@ def as_counts(name: str, values: Any) -> Array:
 
 def as_flags(name: str, values: Any) -> Array:
     """Return truth values, given as such or as 0 and 1."""
+    if type(values := unwrapped(values)) is np.ndarray and values.dtype == bool and values.ndim == 1:
+        return values.copy()
     flags = as_column(name, values, flags=True)
     require(name, flags, (flags == 0) | (flags == 1), "is neither 1 (true) nor 0 (false).")
     return flags == 1
@@ -155,7 +164,7 @@ def as_flags(name: str, values: Any) -> Array:
 
 def out_of_order(columns: Mapping[Any, Any]) -> str | None:
     """Name two pandas Series that pair up in one way by position and in another by label, if there are any."""
-    indexes = {name: column.index for name, column in columns.items() if hasattr(column, "iloc")}
+    indexes = {name: column.index for name, column in columns.items() if hasattr(type(column), "iloc")}
     for (first, one), (second, other) in itertools.combinations(indexes.items(), 2):
         if len(one) == len(other) and not one.equals(other) and set(one) == set(other):
             return f"{quoted(first)} and {quoted(second)} have the same row labels in different orders."

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from bayescens._interface.arguments import quoted, suggestion
+from bayescens._interface.arguments import quoted, suggestion, unwrapped
 from bayescens._types import Array
 from bayescens.errors import DataError
 
@@ -62,7 +62,7 @@ class Covariates:
             )
         columns, orders = {}, {}
         for key in given if isinstance(given, Mapping) else given.columns:
-            name, values = str(key), given[key]
+            name, values = str(key), unwrapped(given[key])
             if name in columns or getattr(values, "ndim", 1) > 1:
                 raise DataError(f"the covariate {quoted(name)} must be one column, but there are several. Rename them.")
             columns[name] = _as_array(name, values, rows, each)
@@ -91,7 +91,7 @@ class Covariates:
     def take(self, index: Array | slice) -> Self:
         """Return some of the rows."""
         places = None if self.places is None else self.places[index]
-        return replace(self, columns={name: x[index] for name, x in self.columns.items()}, places=places)
+        return type(self)({name: x[index] for name, x in self.columns.items()}, places, self.orders)
 
     def only(self, names: Iterable[str]) -> Self:
         """Return some of the columns."""
@@ -118,7 +118,7 @@ class Covariates:
 
     def refuse(self, wrong: Array, problem: str) -> None:
         """Raise a `DataError` that names the first wrong row, if there is one."""
-        if wrong.any():
+        if np.count_nonzero(wrong):
             raise DataError(problem if self.places is None else f"row {self.places[wrong].min()}: {problem}")
 
     def is_numeric(self, name: str) -> bool:

@@ -7,9 +7,10 @@ the gains vanish but the steps do not, so such a problem is left unsolved, as is
 from typing import Protocol, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bayescens._numerics.newton import Peak
-from bayescens._types import Array
+from bayescens._types import Array, Operand
 
 _LEVEL = 1e-9  # a gain this small from a long step is a plateau
 _SINGULAR = 1e9  # the most that other coordinates may inflate the variance of one
@@ -22,7 +23,7 @@ class Smooth(Protocol):
     def derivatives(self, at: Array) -> tuple[Array, Array, Array]:
         """Return the values, the gradients and the negative Hessians."""
 
-    def measure(self, at: Array, step: Array) -> tuple[Array, Array]:
+    def measure(self, at: Array, step: Array) -> tuple[Array, Operand]:
         """Return each step's length, in units over which the curvature changes, and the share of it that is safe."""
 
     def take(self, index: Array) -> Self:
@@ -32,9 +33,12 @@ class Smooth(Protocol):
 def inverse_root(matrices: Array) -> Array:
     """Return the inverses of the Cholesky factors, with NaN in that of a matrix that is not positive definite.
 
-    The batch is the last axis. For many small matrices this is several times faster than LAPACK, and never raises.
+    The batch is the last axis. For many small matrices the loop below is several times faster than LAPACK.
     """
     size = len(matrices)
+    if matrices.shape[2] == 1 and size:
+        factor, failed = lapack.dpotrf(matrices[..., 0], lower=True)
+        return (np.full((size, size), np.nan) if failed else lapack.dtrtri(factor, lower=True)[0])[..., None]
     work = np.zeros((size, 2 * size, matrices.shape[2]))
     work[:, :size] = matrices
     for k, row in enumerate(work):
@@ -47,6 +51,8 @@ def inverse_root(matrices: Array) -> Array:
 
 def solve(root: Array, vectors: Array) -> Array:
     """Solve linear systems, given the `inverse_root` of their matrices."""
+    if root.shape[2] == 1:
+        return root[..., 0].T.dot(root[..., 0].dot(vectors))
     return np.add.reduce(root * np.add.reduce(root * vectors, 1, keepdims=True))
 
 
@@ -72,7 +78,7 @@ def ascend(function: Smooth, start: Array, tolerance: float, iterations: int = 6
         newton = solve(root, gradient)
         gain = np.add.reduce(newton * gradient)
         back = None
-        if not (regular := (height > floor) & (gain >= 0)).all():
+        if np.count_nonzero(regular := (height > floor) & (gain >= 0)) < len(index):
             back, bent = ~(height > floor), (height > floor) & ~regular
             if bent.any():
                 newton[:, bent] = _uphill(curvature[..., bent], gradient[:, bent])
@@ -83,7 +89,7 @@ def ascend(function: Smooth, start: Array, tolerance: float, iterations: int = 6
         remaining = np.count_nonzero(going) if left else 0
         ended = not remaining or (len(index) >= _FEWEST_KEPT and 2 * remaining < len(index))
         if ended:
-            sound = (np.diagonal(root) ** 2 * np.diagonal(curvature)).max(axis=1) < _SINGULAR
+            sound = (root.diagonal() ** 2 * curvature.diagonal()).max(axis=1) < _SINGULAR
             peak.at[:, index], peak.height[index], peak.frame[index] = at + newton, height + gain / 2, root.T
             peak.found[index] = regular & sound & (length <= tolerance)
             if not remaining:

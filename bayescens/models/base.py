@@ -118,6 +118,10 @@ class Model(Composite):
         """Describe the parameters that belong to no part."""
         return {}
 
+    def units(self, rows: Rows) -> dict[str, float]:
+        """Return their units alone. A model whose default priors are costly gives these without them."""
+        return {name: own.unit for name, own in self.added(rows).items()}
+
     def initial(self, rows: Rows, first: Params) -> Params:
         """Return starting values for those, given the first part's. One left out starts in the middle of its range."""
         return {}

@@ -53,6 +53,8 @@ class Factor(NamedTuple):
 
     def table(self, covariates: Covariates) -> Covariates:
         """Return the factor's values, as a column under its own text."""
+        if self.tree == self.text:
+            return covariates
         if isinstance(self.tree, str):
             order = {self.text: covariates.orders[self.tree]} if self.tree in covariates.orders else {}
             return Covariates({self.text: covariates[self.tree]}, covariates.places, order)
@@ -71,6 +73,9 @@ class Formula:
     terms: tuple[tuple[Factor, ...], ...]
     levels: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
+    def __hash__(self) -> int:
+        return hash((self.parameter, self.text, self.levels))
+
     def __str__(self) -> str:
         return f"{self.parameter} ~ {self.text}"
 
@@ -79,7 +84,7 @@ class Formula:
         """The distinct factors of all the terms."""
         return tuple(dict.fromkeys(factor for term in self.terms for factor in term))
 
-    @property
+    @cached_property
     def covariates(self) -> tuple[str, ...]:
         """The columns that the formula reads."""
         return tuple(dict.fromkeys(name for factor in self.factors for name in _names(factor.tree)))
@@ -110,7 +115,7 @@ class Formula:
                 levels.append((factor.text, found := table.codes(factor.text)[0]))
                 if len(found) == 1:
                     _refuse(self, f"has {factor.text}, whose only level is {quoted(found[0])}. Leave it out.")
-        return replace(self, levels=tuple(levels))
+        return self if tuple(levels) == self.levels else replace(self, levels=tuple(levels))
 
     def named(self, names: Iterable[str]) -> Self:
         """Return the formula with the levels that the names of its coefficients show."""

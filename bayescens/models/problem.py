@@ -52,7 +52,7 @@ def pose(sample: Sample, family: FamilyLike) -> Problem:
     """Fit a model's levels to a sample, having checked that it could have produced it."""
     records, family = records_of(sample), resolve(family)
     if isinstance(family, Model):
-        family = family.fitted_to(records.covariates.take(records.used), records.bounds[1] < np.inf)
+        family = family.fitted_to(*records.described)
         if len(family.parameters) > MOST_PARAMETERS:
             raise DataError(
                 f"the model has {len(family.parameters):,} parameters, above the limit of {MOST_PARAMETERS}. "
@@ -68,7 +68,7 @@ def model_columns(family: Family, records: Records) -> dict[str, Array]:
     """Return the columns that a fitted model needs, with an entry for each record that stands for any units."""
     if not isinstance(family, Model):
         return {}
-    columns = family.columns(records.covariates.take(records.used), records.bounds[1] < np.inf)
+    columns = family.columns(*records.described)
     return {key: np.asarray(x, dtype=float) for key, x in columns.items()}
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bayescens import math
 from bayescens._interface.arguments import quoted, suggestion
@@ -18,6 +19,7 @@ from bayescens.families.base import Family, hazards_anywhere
 from bayescens.families.composite import Population, Source
 from bayescens.families.expectations import corners_of
 from bayescens.families.registry import FamilyLike, resolve
+from bayescens.families.traits import traits
 from bayescens.models.base import Added, Model, Part, Summand, at_level, level_key
 from bayescens.models.defaults import linear_predictor
 from bayescens.models.formula import INTERCEPT, Formula, parse
@@ -66,7 +68,7 @@ def regression(family: FamilyLike, *formulas: str) -> Family:
             raise DataError(
                 f"the coefficients of {name} would be called {variable}, as another parameter is. Rename it."
             )
-    return Regression(base, tuple(parsed))
+    return _shared(base, tuple(parsed))
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +86,7 @@ class Regression(Model):
     def call(self) -> tuple[str, list[Any], dict[str, Any]]:
         return "regression", [self.base, *map(str, self.formulas)], {}
 
-    @property
+    @cached_property
     def needs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for formula in self.formulas for name in formula.covariates))
 
@@ -108,7 +110,7 @@ class Regression(Model):
             found |= dict.fromkeys(self.coefficients[name], "real") if name in self.coefficients else {name: kind}
         return found
 
-    @property
+    @cached_property
     def parts(self) -> list[Part]:
         parts = [Part(self.base, {name: name for name in self.base.parameters if name not in self.coefficients})]
         for formula in self.formulas:
@@ -123,8 +125,8 @@ class Regression(Model):
         predictors = {name: self.coefficients.get(name, {name: None}) for name in self.base.parameters}
         return [] if isinstance(self.base, Model) else [Summand(self.base, predictors)]
 
-    def fitted_to(self, covariates: Covariates, failed: Array) -> Self:
-        return replace(self, formulas=tuple(formula.fitted_to(covariates) for formula in self.formulas))
+    def fitted_to(self, covariates: Covariates, failed: Array) -> "Regression":
+        return _shared(self.base, tuple(formula.fitted_to(covariates) for formula in self.formulas))
 
     def named(self, names: list[str]) -> Self:
         if any(formula.levels for formula in self.formulas) and set(names) == set(self.parameters):
@@ -173,15 +175,35 @@ class Regression(Model):
             known[self] = self._added(rows)
         return dict(known[self])
 
-    def _added(self, rows: Rows) -> dict[str, Added]:
+    def units(self, rows: Rows) -> dict[str, float]:
+        found: dict[str, float] = {}
+        for formula in self.formulas:
+            name, sizes = formula.parameter, self._triangle(formula, rows)[0].diagonal()
+            unit = (
+                linear_predictor(self.base, name, rows)[2]
+                if self.base.parameters[name] == "real" and name in traits(self.base).powers
+                else 1.0
+            )
+            found |= dict(zip(self.coefficients[name], (unit / sizes).tolist(), strict=True))
+        return found
+
+    def centring(self, rows: Rows) -> dict[str, dict[str, Operand]]:
         found = {}
         for formula in self.formulas:
-            names, (triangle, constant) = list(self.coefficients[formula.parameter]), self._triangle(formula, rows)
-            centre, spread, unit = linear_predictor(self.base, formula.parameter, rows)
-            for j, name in enumerate(names):
-                size = triangle[j, j]
-                weights = dict(zip(names[j + 1 :], triangle[j, j + 1 :] / size, strict=True))
-                found[name] = Added(centred(centre * constant[j] / size, spread / size, weights), unit / size)
+            names, triangle = list(self.coefficients[formula.parameter]), self._triangle(formula, rows)[0]
+            for j, row in enumerate((triangle / triangle.diagonal()[:, None]).tolist()[:-1]):
+                found[names[j]] = dict(zip(names[j + 1 :], row[j + 1 :], strict=True))
+        return found
+
+    def _added(self, rows: Rows) -> dict[str, Added]:
+        found, units, weights = {}, self.units(rows), self.centring(rows)
+        for formula in self.formulas:
+            triangle, constant = self._triangle(formula, rows)
+            centre, spread, _ = linear_predictor(self.base, formula.parameter, rows)
+            for name, size, share in zip(
+                self.coefficients[formula.parameter], triangle.diagonal(), constant, strict=True
+            ):
+                found[name] = Added(centred(centre * share / size, spread / size, weights.get(name, {})), units[name])
         return found
 
     def initial(self, rows: Rows, first: Params) -> Params:
@@ -202,12 +224,25 @@ class Regression(Model):
             blocks: list[Any] = [np.zeros((len(keys), len(keys) + 1))]  # for when there are fewer rows than columns
             for some in (slice(k, k + _BLOCK) for k in range(0, len(root), _BLOCK)):
                 block = np.array([columns[key][some] * root[some] if key else root[some] for key in (*keys, None)]).T
-                blocks.insert(-1, np.linalg.qr(block, mode="r") if len(root) > _BLOCK else block)
-            whole: Any = np.linalg.qr(np.concatenate(blocks), mode="r")[: len(keys)]
-            whole *= np.where(np.diag(whole) < 0, -1, 1)[:, None]
+                blocks.insert(-1, _upper_factor(block) if len(root) > _BLOCK else block)
+            whole = _upper_factor(np.concatenate(blocks))[: len(keys)]
             _refuse_collinear(formula, terms, whole[:, :-1])
             known[formula] = whole[:, :-1], np.where(np.abs(whole[:, -1]) < 1e-7, 0.0, whole[:, -1])
         return known[formula]
+
+
+@lru_cache(maxsize=256)
+def _shared(base: Family, formulas: tuple[Formula, ...]) -> Regression:
+    """Return one object for equal models, so that their names and parts are worked out once."""
+    return Regression(base, formulas)
+
+
+def _upper_factor(matrix: Array) -> Array:
+    """Return R of a QR decomposition, with no negative number on its diagonal."""
+    packed: Array = lapack.dgeqrf(matrix)[0][: matrix.shape[1]]
+    for k, row in enumerate(packed):
+        row[:k] = 0.0
+    return packed * np.copysign(1.0, packed.diagonal())[:, None]
 
 
 def _key(term: str) -> str:
@@ -216,7 +251,7 @@ def _key(term: str) -> str:
 
 def _refuse_collinear(formula: Formula, terms: list[str], triangle: Array) -> None:
     sizes = np.hypot.reduce(np.abs(triangle), axis=0)
-    for j in np.flatnonzero(~(np.diag(triangle) > _COLLINEAR * sizes)):
+    for j in (~(triangle.diagonal() > _COLLINEAR * sizes)).nonzero()[0]:
         shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * sizes[:j]
         others = [term for term, share in zip(terms, shares, strict=False) if share > 1e-6 * sizes[j]]
         reason = f"is collinear with {', '.join(others)}" if set(others) - {INTERCEPT} else "is the same for all units"

@@ -1,6 +1,7 @@
 """Where the data and a family's support meet: times it cannot produce, and parameter values the times rule out."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,20 +11,26 @@ from bayescens._types import Array, Operand
 from bayescens.errors import DataError
 from bayescens.families import Family
 from bayescens.families.traits import traits, typical_params
-from bayescens.models.base import Model, leaves
+from bayescens.models.base import Model, Part, leaves
 from bayescens.plans import Inspections
 from bayescens.plans.rows import Rows
 from bayescens.samples.records import Records
 
+_WHOLE = {kind: Range(*ends) for kind, ends in DOMAINS.items()}
+
+
+@lru_cache(maxsize=256)
+def _bounded_parts(family: Family) -> list[tuple[Part, Operand, Operand]]:
+    """Return the plain families that cannot produce every positive time, with the ends of a typical support."""
+    ends = ((part, *part.family.support(**typical_params(part.family))) for part in leaves(family))
+    return [(part, low, high) for part, low, high in ends if low > 0 or high < np.inf or traits(part.family).movers[0]]
+
 
 def check_support(family: Family, rows: Rows, records: Records) -> None:
     """Raise a `DataError` if no parameter values could have produced the rows of some records."""
-    inspected = any(isinstance(test.plan, Inspections) for test in records.tests)  # which may outlast a support
-    for part in leaves(family):
+    for part, low, high in _bounded_parts(family):
+        inspected = any(isinstance(test.plan, Inspections) for test in records.tests)  # which may outlast a support
         (lower_movers, upper_movers), name = traits(part.family).movers, part.family.name
-        low, high = part.family.support(**typical_params(part.family))
-        if low <= 0 and high == np.inf and not lower_movers:
-            continue
         own, wrong = part.select(rows), []
         if not lower_movers:
             wrong += [t[(n > 0) & (t <= low)] for t, n in ((own.times, own.failed), (own.upper, own.counts))]
@@ -75,23 +82,25 @@ def ranges(family: Family, rows: Rows) -> dict[str, Range]:
     if isinstance(family, Model):
         return _model_ranges(family, rows)
     found = traits(family)
-    bounds: dict[str, list[Operand]] = {name: list(DOMAINS[kind]) for name, kind in family.parameters.items()}
+    scales = {name: _WHOLE[kind] for name, kind in family.parameters.items()}
+    for name, power in found.powers.items():
+        if family.parameters[name] == "real":
+            scales[name] = replace(scales[name], unit=rows.typical_time**power)
     for end, movers in enumerate(found.movers):
         if len(movers) == 1:
-            side, bound = support_bound(family, movers[0], end, extremes(rows)[end])
-            bounds[movers[0]][side] = (np.maximum, np.minimum)[side](bounds[movers[0]][side], bound)
-    real = (name for name in found.powers if family.parameters[name] == "real")
-    units = {name: rows.typical_time ** found.powers[name] for name in real}
-    return {name: Range(low, high, units.get(name, 1.0)) for name, (low, high) in bounds.items()}
+            (side, bound), old = support_bound(family, movers[0], end, extremes(rows)[end]), scales[movers[0]]
+            low, high = (old.low, np.minimum(old.high, bound)) if side else (np.maximum(old.low, bound), old.high)
+            scales[movers[0]] = Range(low, high, old.unit)
+    return scales
 
 
 def _model_ranges(model: Model, rows: Rows) -> dict[str, Range]:
-    found = {name: Range(*DOMAINS[model.parameters[name]], own.unit) for name, own in model.added(rows).items()}
+    found = {name: Range(*DOMAINS[model.parameters[name]], unit) for name, unit in model.units(rows).items()}
     for part in model.parts:
         inner = ranges(part.family, part.select(rows)) if part.names else {}
         for name, outer in part.names.items():
-            first = found.setdefault(outer, own := inner[name])
-            found[outer] = Range(np.maximum(first.low, own.low), np.minimum(first.high, own.high), first.unit)
+            if (first := found.setdefault(outer, own := inner[name])) is not own:
+                found[outer] = Range(np.maximum(first.low, own.low), np.minimum(first.high, own.high), first.unit)
     return {name: found[name] for name in model.parameters}
 
 

@@ -94,17 +94,22 @@ class Rows:
     @cached_property
     def size(self) -> int:
         """The number of samples."""
-        return max(x.shape[-1] for x in (self.times, self.failed, self.exposed, self.lower, self.upper, self.counts))
+        return max([x.shape[-1] for x in (self.times, self.failed, self.exposed, self.lower, self.upper, self.counts)])
 
     @cached_property
     def failures(self) -> Array:
         """The units known to have failed, exactly or in an interval, for each sample."""
-        return np.broadcast_to(self.failed.sum(axis=0) + self.counts.sum(axis=0), self.size)
+        return self._with_intervals(self.failed)
 
     @cached_property
     def units(self) -> Array:
         """The units on test, for each sample."""
-        return np.broadcast_to(self.exposed.sum(axis=0) + self.counts.sum(axis=0), self.size)
+        return self._with_intervals(self.exposed)
+
+    def _with_intervals(self, counts: Array) -> Array:
+        total = np.add.reduce(counts) + np.add.reduce(self.counts) if len(self.counts) else np.add.reduce(counts)
+        total.setflags(write=False)
+        return total if len(total) == self.size else np.broadcast_to(total, self.size)
 
     @cached_property
     def typical_time(self) -> Array:

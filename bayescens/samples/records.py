@@ -122,12 +122,19 @@ class Records:
     @cached_property
     def used(self) -> Array | slice:
         """Selects the records that stand for any units."""
-        return slice(None) if self.counts.all() else self.counts > 0
+        return slice(None) if np.count_nonzero(self.counts) == len(self.counts) else self.counts > 0
 
     @property
     def bounds(self) -> tuple[Array, Array, Array]:
         """The lower bounds, upper bounds and counts of those records."""
-        return self.lower[self.used], self.upper[self.used], self.counts[self.used]
+        if isinstance(used := self.used, slice):
+            return self.lower, self.upper, self.counts
+        return self.lower[used], self.upper[used], self.counts[used]
+
+    @cached_property
+    def described(self) -> tuple[Covariates, Array]:
+        """The covariates of those records, and whether their units failed."""
+        return self.covariates.take(self.used), self.bounds[1] < np.inf
 
     @property
     def listed(self) -> Array:
@@ -143,6 +150,8 @@ class Records:
     @property
     def removals(self) -> Array | None:
         """The groups withdrawn at each failure, if every plan is progressive or binomial, with one size of group."""
+        if self.plan is None:
+            return None
         size = self.group_size
         if all(isinstance(x.plan, Progressive | Binomial) and x.plan.group_size == size for x in self.tests):
             return (self.counts[1::2] + 1) // size - 1
@@ -175,27 +184,26 @@ class Records:
         return self._rows(columns) if columns else self.rows
 
     def _rows(self, given: Mapping[str, Array]) -> Rows:
-        lower, upper, counts = (column[:, None].astype(float, copy=False) for column in self.bounds)
-        columns = {key: x[:, None] for key, x in given.items()}
-        columns |= {} if self.entry is None else {ENTRY: self.entry[self.used, None]}
-        exact = lower == upper
-        timed, between = (exact | (upper == np.inf) & (lower > 0))[:, 0], (~exact & (upper < np.inf))[:, 0]
-        exposed = counts
+        lower, upper, counts = (column.astype(float, copy=False) for column in self.bounds)
+        columns = given if self.entry is None else {**given, ENTRY: self.entry[self.used]}
+        exact, ended, exposed = lower == upper, upper < np.inf, counts
+        timed, between = exact | (lower > 0) & ~ended, ended ^ exact
         if self.removals is not None:  # a failure and the units that leave with it make one row
-            timed, exposed = exact[:, 0], np.zeros_like(counts)
-            exposed[timed, 0] = self.counts[::2] + self.counts[1::2]
+            timed, exposed = exact, np.zeros_like(counts)
+            exposed[timed] = self.counts[::2] + self.counts[1::2]
         pairs = [removal_exponents(x.removals[:, None]) for x in self.tests if isinstance(x.plan, Binomial)]  # type: ignore[index]
         removed, spared = np.sum(pairs, axis=0) if pairs else (None, None)
-        every = slice(None) if timed.all() else timed
+        every = np.count_nonzero(timed) == len(timed)
+        at, within = (np.s_[:, None], np.s_[:0, None]) if every else (np.s_[timed, None], np.s_[between, None])
         return Rows(
-            lower[every],
-            (counts * exact)[every],
-            exposed[every],
-            lower[between],
-            upper[between],
-            counts[between],
+            lower[at],
+            (counts * exact)[at],
+            exposed[at],
+            lower[within],
+            upper[within],
+            counts[within],
             removed=removed,
             spared=spared,
-            timed={key: x[every] for key, x in columns.items()},
-            spanned={key: x[between] for key, x in columns.items()},
+            timed={key: x[at] for key, x in columns.items()},
+            spanned={key: x[within] for key, x in columns.items()},
         )

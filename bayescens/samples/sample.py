@@ -40,7 +40,7 @@ class Sample:
 
     def __post_init__(self) -> None:
         lower, upper, _ = self._records.bounds
-        if not ((lower > 0) | (upper < np.inf)).any():
+        if not (np.count_nonzero(lower > 0) or np.count_nonzero(upper < np.inf)):
             raise DataError("the sample says nothing: it has no unit that was on test for any time.")
 
     @classmethod
@@ -137,7 +137,9 @@ class Sample:
         weights = _weights(counts, len(times))
         arguments.same_length(times=times, failed=failed, **({} if counts is None else {"counts": weights}))
         arguments.require("time", times, (times > 0) | ~failed, arguments.AT_ZERO)
-        return cls(_unplanned(times, np.where(failed, times, np.inf), weights, entry, covariates))
+        upper = times.copy()
+        upper[(~failed).nonzero()] = np.inf  # np.where takes thrice as long when the flags are in no order
+        return cls(_unplanned(times, upper, weights, entry, covariates))
 
     @classmethod
     def intervals(
@@ -338,7 +340,7 @@ class Sample:
 def _unplanned(
     lower: Array, upper: Array, counts: Array, entry: ArrayLike | None, covariates: "Table | None"
 ) -> Records:
-    table = Covariates.of(covariates, len(lower))
+    table = Covariates() if covariates is None else Covariates.of(covariates, len(lower))
     if entry is None:
         return Records(lower, upper, counts, covariates=table)
     ages = arguments.as_times("entry", entry)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from scipy.special import expit, log_expit, log_ndtr, ndtri
@@ -41,15 +42,15 @@ def normal_roots(level: float) -> Array:
     return -ndtri((1 - level) / 2) * np.array([[-1.0], [1.0]])
 
 
+@np.errstate(all="ignore")
 def estimate(problem: Problem, method: str = "mle", near: Params | None = None) -> "Estimates":
     """Fit each sample by maximum likelihood, product of spacings or least squares, from ``near`` if that is given."""
     family, rows = problem.family, problem.rows
     if method in SQUARES:
         return Estimates(family, rows, method, *lowest(problem, method != "least_squares", near))
-    with np.errstate(all="ignore"):
-        records = as_spacings(family, rows) if method == "mps" else rows
-        records = with_midpoints(family, records)[0] if len(rows.counts) else records
-        surface = (problem if records is rows else Problem(family, records)).surface
+    records = as_spacings(family, rows) if method == "mps" else rows
+    records = with_midpoints(family, records)[0] if len(rows.counts) else records
+    surface = (problem if records is rows else Problem(family, records)).surface
     return Estimates(family, rows, method, *highest(surface, near))
 
 
@@ -154,6 +155,23 @@ class Estimates:
         if not isinstance(scale, Range):
             return np.where(slope == 0, 0.0, slope * np.exp(scale.log_value(free) - free))
         return self._inside(target, slope * (np.exp(scale.log_slope(free)) if any(scale.bounded) else scale.unit))
+
+    @np.errstate(all="ignore")
+    def all_errors(self) -> Array:
+        """Return `errors` for each lifetime parameter in turn, by the chain rule unless some are on an edge."""
+        surface, names = self.surface, self.family.parameters
+        if self.edges:
+            return np.array([self.errors(self.target(name)) for name in names])
+        own = dict(zip(surface.names, self.peak.at, strict=True))
+        axes = dict(zip(surface.names, self.peak.frame.transpose(1, 2, 0), strict=True))
+        found: dict[str, Array] = {}
+        for name in (*(name for name in names if name not in surface.centring), *reversed(surface.centring)):
+            scale, weights = surface.scales[name], cast(Params, surface.centring.get(name, {}))
+            for other, weight in weights.items():
+                own[name] = own[name] - weight / scale.unit * self.params[other]
+                axes[name] = axes[name] - weight / scale.unit * found[other]
+            found[name] = axes[name] * (np.exp(scale.log_slope(own[name])) if any(scale.bounded) else scale.unit)
+        return self._masked(np.array([found[name] for name in names]))
 
     @np.errstate(all="ignore")
     def around(self, target: Target) -> Array:

@@ -122,13 +122,13 @@ class _Table(NamedTuple):
 
     def scores(self, at: Array) -> Array:
         """Return the design's product with the table's own coordinates."""
-        return self.design[..., 0].T @ at if at.shape[1] == 1 else np.einsum("pnb,pb->nb", self.design, at)
+        return self.design[..., 0].T.dot(at) if at.shape[1] == 1 else np.einsum("pnb,pb->nb", self.design, at)
 
     def sums(self, slope: Array, bend: Array) -> tuple[Array, Array]:
         """Return the sums over the rows of the design times ``slope``, and of its squares times ``bend``."""
         if self.design.shape[2] == 1:
             design = self.design[..., 0]
-            return design @ slope, ((design * bend.T) @ design.T)[..., None]
+            return design.dot(slope), (design * bend.T).dot(design.T)[..., None]
         return np.einsum("pnb,nb->pb", self.design, slope), np.einsum("pnb,qnb->pqb", self.design * bend, self.design)
 
     def derivatives(self, at: Array) -> tuple[Array, Array, Array]:
@@ -175,11 +175,11 @@ class _Likelihood:
             curvature[index[:, None], index] += bend
         return value, gradient[:size], curvature[:size, :size]
 
-    def measure(self, at: Array, step: Array) -> tuple[Array, Array]:
+    def measure(self, at: Array, step: Array) -> tuple[Array, Operand]:
         moves = step * np.where(self.steep, 1 / at, self.spans)
         length = np.add.reduce(np.abs(moves))
-        if length.max() < 0.7:
-            return length, np.ones(1)
+        if np.count_nonzero(length < 0.7) == len(length):
+            return length, 1.0
         reach = FARTHEST + np.add.reduce(np.abs(at) * self.spans)
         return length, 1 / np.maximum(np.maximum(length / reach, 1), (moves * self.steep).min(axis=0) / -0.7)
 
@@ -320,22 +320,25 @@ def concave_peak(surface: LifetimeSurface, near: Array | None) -> tuple[Peak, bo
     ``surface`` is over all the parameters, and ``near`` holds its free numbers. A peak that is not found may exist.
     """
     rows, layout = surface.rows, _layout(surface.family, surface.names)
-    if not (layout and is_sum(surface.family, rows)):
+    plain = not isinstance(surface.family, Model)
+    if not (layout and (plain or is_sum(surface.family, rows))):
         return None
-    units = np.ones((len(surface.names), rows.size))
-    for k, name in enumerate(surface.names):
-        if not any(surface.scales[name].bounded):
-            units[k] = surface.scales[name].unit
+    units = {k: x.unit for k, x in enumerate(map(surface.scales.__getitem__, surface.names)) if not any(x.bounded)}
     peak = None
-    if len(layout.steep) == len(layout.located) == 1 and not (
-        rows.timed or len(rows.counts) or isinstance(surface.family, Model)
-    ):
-        peak, order = one_population(layout.parts[0].form, rows), slice(None, None, -1 if layout.steep[0] else 1)
-        peak = Peak(peak.at[order], peak.height, peak.frame[:, order], peak.found)
+    if plain and len(layout.steep) == len(layout.located) == 1 and not (rows.timed or len(rows.counts)):
+        peak = one_population(layout.parts[0].form, rows)
+        peak = Peak(peak.at[::-1], peak.height, peak.frame[:, ::-1], peak.found) if layout.steep[0] else peak
     if peak is None or (rows.size == 1 and not peak.found[0]):
-        peak = _from_best_start(layout, rows, surface.centring, None if near is None else near * units)
-    only = ENTRY not in rows.timed or (not len(rows.counts) and all(map(_log_linear_hazard, layout.parts)))
-    return Peak(peak.at / units, peak.height, peak.frame / units.T[..., None], peak.found), only
+        start = (
+            None
+            if near is None
+            else np.array(np.broadcast_arrays(*(z * units.get(k, 1.0) for k, z in enumerate(near))))
+        )
+        peak = _from_best_start(layout, rows, surface.centring, start)
+    for k, unit in units.items():
+        peak.at[k] /= unit
+        peak.frame.T[:, k] /= unit
+    return peak, ENTRY not in rows.timed or (not len(rows.counts) and all(map(_log_linear_hazard, layout.parts)))
 
 
 def _from_best_start(layout: _Layout, rows: Rows, centring: Centring, near: Array | None) -> Peak:

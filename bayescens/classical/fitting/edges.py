@@ -86,13 +86,15 @@ def on_edges(surface: LifetimeSurface, peak: Peak) -> dict[str, Array]:
     }
 
 
-@np.errstate(all="ignore")
 def highest(surface: LifetimeSurface, near: Params | None = None) -> tuple[LifetimeSurface, Peak]:
-    """Return the maxima, and the surface over all the parameters in whose free numbers they are."""
+    """Return the maxima, and the surface over all the parameters in whose free numbers they are.
+
+    The caller silences floating-point warnings.
+    """
     shares, thresholds = _closed(surface.family)
     # Without an exact failure the likelihood falls to 0 before the threshold reaches its end.
     thresholds = tuple(name for name in thresholds if surface.scales[name].bounded[1] and surface.rows.failed.any())
-    whole = surface.uncollapsed()
+    whole = surface.uncollapsed() if surface.multiplier else surface
     if not (shares or thresholds):
         return whole, summit(surface, near)
     if not thresholds and near is None and surface.size == 1:  # a share's logit is the better scale to search on

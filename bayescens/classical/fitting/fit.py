@@ -188,9 +188,9 @@ class Fit(Questions[Estimate]):
     def cov(self) -> Array:
         """The inverse of the observed information, in the family's order of parameters and then ``p``."""
         batch = self._solution.batch
-        errors = np.array([batch.errors(batch.target(name))[:, 0] for name in self.family.parameters])
+        errors = batch.all_errors()[..., 0]
         if not batch.removals:
-            return errors @ errors.T
+            return errors.dot(errors.T)
         cov = np.pad(errors @ errors.T, (0, 1))
         cov[-1, -1] = batch.removals.se[0] ** 2
         return cov

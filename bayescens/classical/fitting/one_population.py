@@ -21,6 +21,8 @@ FARTHEST = 6.0  # in standard scores: how far from the centre a row may start
 SHARPEST = 1e12  # the most that a may be, times the size of y, before the spread is all rounding
 ROUGH = 1e-2  # the tolerance of a start
 _THINNED = 4000  # rows, whose maximum is the start for five times as many or more
+_BINS = 6000  # so fine that their maximum is usually within the tolerance of that of the rows
+_CLOSE = 5e-4  # a step so short ends within the tolerance of their maximum
 _ITERATIONS = 30
 
 
@@ -40,33 +42,51 @@ class _Data(NamedTuple):
     exposed: Array
 
     def blocks(self) -> list["_Data"]:
-        height = max(64, BLOCK * len(self.y) // self.y.size)
-        starts = range(0, len(self.y), height)
-        return [_Data(*(x[k : k + height] for x in self)) for k in starts] if len(starts) > 1 else [self]
+        if len(self.y) <= (height := max(64, BLOCK * len(self.y) // self.y.size)):
+            return [self]
+        return [_Data(*(x[k : k + height] for x in self)) for k in range(0, len(self.y), height)]
+
+    def binned(self, low: Operand, high: Operand) -> "_Data":
+        """Return a histogram of the rows, in which each bin stands at the mean of its units."""
+        (y, failed, exposed), size = self, self.y[0].size
+        bins = min(_BINS, len(y) // 4)
+        work = y - low
+        work *= (bins - 1) / np.maximum(high - low, 1e-300)
+        index = work.astype(np.intp)
+        weights = [np.multiply(exposed, y, out=work), failed, exposed]
+        if size > 1:
+            index, *weights = (x.ravel() for x in np.broadcast_arrays(index * size + np.arange(size), *weights))
+        totals = np.array([np.bincount(index, x, bins * size) for x in weights])
+        used = totals[2].reshape(bins, size).any(axis=1)
+        moments, failed, exposed = totals.reshape(3, bins, *y.shape[1:]).compress(used, axis=1)
+        return _Data(moments / np.where(exposed > 0, exposed, 1.0), failed, exposed)
 
 
-def _dot(x: Array, y: Array) -> Any:
-    return x.dot(y) if x.ndim == 1 else np.einsum("nb,nb->b", x, y)
+def _by_columns(x: Array, y: Array) -> Array:
+    return np.einsum("nb,nb->b", x, y)
 
 
 def _sums(standard: Standard, data: _Data, ones: Array, a: Operand, b: Operand) -> tuple[Any, ...]:
     """Return the function that gives the rows' values, then the sums that the gradient and the Hessian need."""
-    y, ones = data.y, ones[: len(data.y)]
-    value, slope, bend = standard.at_points(a * y - b, data.failed, data.exposed)
+    y, failed, exposed = data
+    dot, total = np.ndarray.dot if y.ndim == 1 else _by_columns, ones.dot
+    value, slope, bend = standard.at_points(y * a - b, failed, exposed)
     lever = bend * y
-    return value, _dot(slope, y), ones.dot(slope), _dot(lever, y), ones.dot(lever), ones.dot(bend)
+    return value, dot(slope, y), total(slope), dot(lever, y), total(lever), total(bend)
 
 
-def _iterate(standard: Standard, data: _Data, a: Any, b: Any, tolerance: float, iterations: int = _ITERATIONS) -> Array:
+def _iterate(
+    standard: Standard, data: _Data, failures: Any, a: Any, b: Any, tolerance: float, iterations: int = _ITERATIONS
+) -> Any:
     """Return a, b, the height, the last step's length, and the curvatures in a with b free, in a and b, and in b."""
-    blocks, failures = data.blocks(), np.add.reduce(data.failed)
-    ones = np.ones(len(blocks[0].y))
+    first, *others = data.blocks()
+    ones = np.ones(len(first.y))
     for left in range(iterations - 1, -1, -1):
-        value, *sums = _sums(standard, blocks[0], ones, a, b)
+        value, *sums = _sums(standard, first, ones, a, b)
         rest = 0.0
         pulse()
-        for block in blocks[1:]:
-            other, *more = _sums(standard, block, ones, a, b)
+        for block in others:
+            other, *more = _sums(standard, block, ones[: len(block.y)], a, b)
             sums, rest = [x + y for x, y in zip(sums, more, strict=True)], rest + np.add.reduce(other())
         slope, pull, square, lever, bend = sums
         lean = lever / bend
@@ -74,46 +94,54 @@ def _iterate(standard: Standard, data: _Data, a: Any, b: Any, tolerance: float, 
         da = (slope + failures / a - lean * pull) / curvature
         db = lean * da - pull / bend
         length = abs(da / a) + abs(db) / 4
-        going = np.count_nonzero(length > tolerance)
+        going = np.count_nonzero(length > tolerance) if length.ndim else int(length > tolerance)
         if 4 * going < length.size or not left:
             break
-        share = 0.7 / np.maximum(length, 0.7)
+        share = 0.7 / (np.maximum(length, 0.7) if length.ndim else max(length, 0.7))
         a, b = a + share * da, b + share * db
-    height = np.add.reduce(value()) + rest + failures * np.log(a)
-    found = np.array([a + da, b + db, height, length, curvature, lean, bend])
+    found: Any = a + da, b + db, ones.dot(value()) + rest + failures * np.log(a), length, curvature, lean, bend
     if going and left:
-        some = np.flatnonzero(length > tolerance)
-        found[:, some] = _iterate(standard, _Data(*(take(x, some) for x in data)), a[some], b[some], tolerance, left)
+        some, found = np.flatnonzero(length > tolerance), np.array(found)
+        data = _Data(*(take(x, some) for x in data))
+        found[:, some] = _iterate(standard, data, take(failures, some), a[some], b[some], tolerance, left)
     return found
 
 
 def one_population(form: LocationScale, rows: Rows) -> Peak:
     """Return the peak in the free numbers of the steepness and of the location, in that order."""
     standard, steepness, location = form.standard, form.steepness, form.location
-    y, failed, exposed = (x[:, 0] if rows.size == 1 else x for x in (rows.times, rows.failed, rows.exposed))
-    y = np.log(y) if form.logarithmic else y
-    failures, logs = np.add.reduce(failed), _dot(failed, y) if form.logarithmic else 0.0
-    if exposed.all():
+    batch = 0 if rows.size == 1 else slice(None)
+    y, failed, exposed, failures = (
+        rows.times[:, batch],
+        rows.failed[:, batch],
+        rows.exposed[:, batch],
+        rows.failures[batch],
+    )
+    y, dot = np.log(y) if form.logarithmic else y.copy(), np.ndarray.dot if y.ndim == 1 else _by_columns
+    logs = dot(failed, y) if form.logarithmic else 0.0
+    if np.count_nonzero(exposed > 0) == exposed.size:
         count, centre = len(y), np.add.reduce(y) / len(y)
-        y = y - centre
+        y -= centre
     else:  # a row that a sample does not use must not overflow
         used = np.sign(exposed)
-        centre = _dot(used, y) / (count := np.add.reduce(used))
+        centre = dot(used, y) / (count := np.add.reduce(used))
         y = (y - centre) * used
     data = _Data(y if y.ndim == 1 else np.broadcast_to(y, (len(y), rows.size)), failed, exposed)
-    farthest = np.maximum(np.maximum.reduce(data.y), -np.minimum.reduce(data.y))
-    a = np.minimum(standard.spread * (count / _dot(y, y)) ** 0.5, FARTHEST / farthest)
+    low, high = np.minimum.reduce(data.y), np.maximum.reduce(data.y)
+    farthest = (high - low + abs(high + low)) / 2
+    a = np.minimum(standard.spread * (count / dot(y, y)) ** 0.5, FARTHEST / farthest)
     b = 0 * a - standard.centre(np.log(failures / np.add.reduce(exposed)))
 
-    some, tolerance = thinning(len(y))
-    if some:
-        rough = _iterate(standard, _Data(*(np.ascontiguousarray(x[some]) for x in data)), a, b, ROUGH)
+    many, tolerance = thinning(len(y))
+    if many and np.isfinite(farthest).all():
+        rough = _iterate(standard, data.binned(low, high), failures, a, b, _CLOSE)
         a, b = np.where(rough[3] <= ROUGH, rough[:2], (a, b))
-    a, b, height, length, curvature, lean, bend = _iterate(standard, data, a, b, tolerance)
+    a, b, height, length, curvature, lean, bend = _iterate(standard, data, failures, a, b, tolerance)
 
     found = (length <= tolerance) & (a * (abs(centre) + farthest) < SHARPEST)
     spread, rate = curvature**-0.5, location.slope * (a if form.accelerated else 1.0)
     where, drift = (centre + b / a, lean - b / a) if form.accelerated else (a * centre + b, lean + centre)
-    at = np.array([(np.log(a) - steepness.constant) / steepness.slope, (where - location.constant) / location.slope])
-    frame = np.array([[spread / a / steepness.slope, spread * drift / rate], [0 * a, bend**-0.5 / rate]])
-    return Peak(at.reshape(2, -1), (height - logs).reshape(-1), frame.T.reshape(-1, 2, 2), found.reshape(-1))
+    at = (np.log(a) - steepness.constant) / steepness.slope, (where - location.constant) / location.slope
+    frame = spread / a / steepness.slope, 0 * a, spread * drift / rate, bend**-0.5 / rate
+    table = np.array([*at, height - logs, *frame]).reshape(7, -1)
+    return Peak(table[:2], table[2], table[3:].T.reshape(-1, 2, 2), np.array(found, ndmin=1))

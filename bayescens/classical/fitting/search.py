@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bayescens._numerics.newton import Peak, maximize
 from bayescens._types import Array, Params
 from bayescens.classical.fitting.concave import concave_peak
 from bayescens.classical.fitting.derivatives import exact_climb
-from bayescens.families.base import ClosedForm
+from bayescens.families.base import ClosedForm, Family
 from bayescens.families.registry import is_built_in
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, failures_by_part, leaves
@@ -46,9 +47,11 @@ def summit(surface: LifetimeSurface, near: Params | None = None) -> Peak:
         return _searched(surface, near)
     whole = surface.uncollapsed() if surface.multiplier else surface
     peak, only = concave_peak(whole, None if near is None else _free(whole, near)) or (None, False)
-    if peak is None or (not only and _thorough(surface, near)) or not (_confirmed(whole, peak) and peak.found.any()):
+    if peak is None or (not only and _thorough(surface, near)) or not _confirmed(whole, peak):
         return _searched(surface, near)
-    if not peak.found.all() and (rest := np.flatnonzero(~peak.found & _possible(surface))).size:
+    if not (found := np.count_nonzero(peak.found)):
+        return _searched(surface, near)
+    if found < len(peak.found) and (rest := np.flatnonzero(~peak.found & _possible(surface))).size:
         _replace(peak, rest, _searched(surface.take(rest), near), slice(None))
     return peak
 
@@ -58,11 +61,16 @@ def _free(surface: LifetimeSurface, params: Params) -> Array:
     return np.where(np.isfinite(free), free, 0.0)
 
 
+@lru_cache(maxsize=256)
+def _all_built_in(family: Family) -> bool:
+    return all(is_built_in(part.family) for part in leaves(family))
+
+
 def _confirmed(whole: LifetimeSurface, peak: Peak) -> bool:
     """Drop the peaks beyond floating point, and check the rest against any formula whose form only trial has shown."""
-    if (far := np.abs(peak.at) >= LOG_LARGEST).any():
+    if np.count_nonzero(far := np.abs(peak.at) >= LOG_LARGEST):
         peak.found[far[[any(whole.scales[name].bounded) for name in whole.names]].any(axis=0)] = False
-    if all(is_built_in(part.family) for part in leaves(whole.family)):
+    if _all_built_in(whole.family):
         return True
     gaps = np.abs(whole(peak.at) - peak.height) - 1e-10 * (np.abs(peak.height) + whole.rows.failures)
     return bool((gaps[peak.found] < 0).all())

@@ -29,10 +29,11 @@ def solve(problem: Problem, method: str) -> Estimates:
         return _by_squares(problem, method)
     if not problem.rows.failures[0]:
         raise FitError(reasons.no_failures(problem.family))
-    if isinstance(problem.family, Model) and (reason := problem.family.undetermined(problem.rows)):
-        raise FitError(f"there is no unique estimate: {reason}")
-    if empty := without_failures(problem.family, problem.rows):
-        raise FitError(reasons.no_failures(problem.family, " or at ".join(part.label for part in empty)))
+    if isinstance(problem.family, Model):
+        if reason := problem.family.undetermined(problem.rows):
+            raise FitError(f"there is no unique estimate: {reason}")
+        if empty := without_failures(problem.family, problem.rows):
+            raise FitError(reasons.no_failures(problem.family, " or at ".join(part.label for part in empty)))
     batch = estimate(problem, method)
     if not batch.found[0]:
         if reason := lost_digits(problem.family, problem.rows, batch.surface.params(batch.peak.at), 1e-9):

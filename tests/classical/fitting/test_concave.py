@@ -131,6 +131,38 @@ def test_many_rows_reach_the_lognormal_estimates_in_closed_form():
     assert (fit["mu"].se, fit["sigma"].se) == pytest.approx(logs.std() / np.sqrt([30_000, 60_000]), rel=3e-6)
 
 
+@pytest.mark.parametrize("family", ["weibull", "loglogistic", "normal"])
+@pytest.mark.parametrize("batch", [1, 3])
+def test_many_rows_with_counts_and_an_outlier_reach_the_peak_from_their_histogram(family, batch):
+    rng = np.random.default_rng(0)
+    times = np.append(rng.weibull(1.5, 21_000), 300.0)
+    sample = bc.Sample.right_censored(times, rng.random(len(times)) < 0.3, rng.integers(1, 4, len(times)))
+    rows = pose(sample, family).rows
+    assert_is_the_peak(Problem(resolve(family), resample_units(rows, rng, batch)).surface.uncollapsed())
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "normal",
+        bc.families.shifted("lognormal"),
+        bc.regression("weibull", "scale ~ x + line", "shape ~ x"),
+        bc.groups(bc.regression("normal", "mu ~ x"), "line"),
+        bc.ramp_stress("weibull", "ramp"),
+    ],
+    ids=["real", "threshold", "regression", "groups", "ramp"],
+)
+def test_the_covariance_by_the_chain_rule_is_that_by_differences(model):
+    frame = sample_of("exact").to_frame(covariates=True)
+    covariates = frame[["x", "line"]].assign(ramp=np.exp(2000 - frame["x"]))
+    sample = bc.Sample.right_censored(frame["time"], frame["event"], covariates=covariates)
+    batch = estimate(pose(sample, model))
+    assert batch.found[0]
+    differences = np.array([batch.errors(batch.target(name)) for name in batch.family.parameters])
+    sizes = np.linalg.norm(differences, axis=1, keepdims=True)
+    np.testing.assert_allclose(batch.all_errors() / sizes, differences / sizes, atol=1e-8)
+
+
 @pytest.mark.parametrize(
     "pair", list(zip(STANDARDS, (stats.gumbel_l, stats.norm, stats.logistic, stats.gumbel_r), strict=True))
 )
