@@ -36,7 +36,10 @@ _ROOT_HALF = float(np.sqrt(0.5))
 
 def is_tensor(*operands: Operand) -> bool:
     """Tell whether any operand belongs to PyTensor."""
-    return any(hasattr(x, "owner") for x in operands)
+    for x in operands:  # noqa: SIM110 (a generator costs more than the function of a small array)
+        if hasattr(x, "owner"):
+            return True
+    return False
 
 
 def library(*operands: Operand, default: Any = np) -> Any:
@@ -145,6 +148,16 @@ def log1mexp(x: Operand) -> Operand:
         return library(x).log1mexp(x)
     if hasattr(x, "log1mexp"):  # a formula is being traced
         return x.log1mexp()
+    if type(x) is np.ndarray and x.ndim:
+        with np.errstate(all="ignore"):
+            result = -np.log1p(1 / np.expm1(0.0 - x))  # half the work, but it overflows beside 0
+        if (doubtful := x > -1e-300).any():
+            result[doubtful] = _log1mexp(x[doubtful])
+        return result
+    return _log1mexp(x)
+
+
+def _log1mexp(x: Operand) -> Operand:
     with np.errstate(divide="ignore"):
         return np.where(x > _LOG_HALF, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 

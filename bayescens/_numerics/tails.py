@@ -17,7 +17,10 @@ LOG_HUGE = 709.0  # e**709 is near the largest double
 
 def log_cdf(log_h: Operand) -> Operand:
     """Return ``log F`` from ``log H``."""
-    hazard = exp(minimum(maximum(log_h, -NEGLIGIBLE), LOG_HUGE))
+    return _log_cdf(log_h, exp(minimum(maximum(log_h, -NEGLIGIBLE), LOG_HUGE)))
+
+
+def _log_cdf(log_h: Operand, hazard: Operand) -> Operand:
     return where(log_h < -NEGLIGIBLE, log_h, log1mexp(-hazard))
 
 
@@ -26,9 +29,9 @@ def mirror(log_h: Operand) -> tuple[Operand, Operand]:
 
     Raising a distribution function to a power is a shift between two mirrors.
     """
-    hazard = exp(minimum(log_h, LOG_HUGE))
+    hazard = exp(minimum(maximum(log_h, -NEGLIGIBLE), LOG_HUGE))
     far = hazard > NEGLIGIBLE
-    log_f = log_cdf(where(far, 0.0, log_h))
+    log_f = _log_cdf(log_h, minimum(hazard, NEGLIGIBLE))
     mirrored = log(-log_f)
     return where(far, -hazard, mirrored), where(far, log_h, (log_h - log_f) - hazard - mirrored)
 
