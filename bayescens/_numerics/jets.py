@@ -86,13 +86,26 @@ def composed(value: Operand, first: Iterable[tuple[Operand, Operand]], second: I
 
 
 def _where(condition: Operand, a: Operand, b: Operand) -> Operand:
-    value = np.where(condition, value_of(a), value_of(b))
     chosen = np.count_nonzero(condition)
-    if chosen in (0, np.size(condition)):  # as for nearly every guard against overflow
-        only = a if chosen else b
+    # Nearly every guard against overflow chooses one side throughout.
+    only = a if chosen == np.size(condition) else None if chosen else b
+    if isinstance(only, Jet) and np.shape(only.value) == np.broadcast(condition, value_of(a), value_of(b)).shape:
+        return only
+    value = np.where(condition, value_of(a), value_of(b))
+    if only is not None:
         return Jet(value, only.slopes) if isinstance(only, Jet) else value
     one, other = (x.slopes if isinstance(x, Jet) else {} for x in (a, b))
     return Jet(value, {key: np.where(condition, one.get(key, 0.0), other.get(key, 0.0)) for key in one | other})
+
+
+def _subtract(a: Operand, b: Operand) -> Operand:
+    value = value_of(a) - value_of(b)
+    if a is b:  # what such a guard took off
+        return value
+    slopes = dict(a.slopes) if isinstance(a, Jet) else {}
+    for key, slope in b.slopes.items() if isinstance(b, Jet) else ():
+        slopes[key] = slopes[key] - slope if key in slopes else -slope
+    return Jet(value, slopes)
 
 
 def _multiply(a: Operand, b: Operand) -> Jet:
@@ -102,7 +115,7 @@ def _multiply(a: Operand, b: Operand) -> Jet:
 
 def _logaddexp(a: Operand, b: Operand) -> Jet:
     x, y, gap = value_of(a), value_of(b), a - b
-    one, other = special.expit(gap.value), special.expit(-gap.value)
+    one, other = special.expit(value_of(gap)), special.expit(-value_of(gap))
     return composed(np.logaddexp(x, y), [(a, one), (b, other)], [(gap, gap, one * other)])
 
 
@@ -141,7 +154,7 @@ _UNARY: dict[Any, Callable[[Operand, Operand], tuple[Operand, Operand]]] = {
 }
 _OTHERS: dict[Any, Callable[..., Operand]] = {
     np.add: lambda a, b: composed(value_of(a) + value_of(b), [(a, None), (b, None)]),
-    np.subtract: lambda a, b: composed(value_of(a) - value_of(b), [(a, None), (b, -1.0)]),
+    np.subtract: _subtract,
     np.negative: lambda a: composed(-a.value, [(a, -1.0)]),
     np.multiply: _multiply,
     np.square: lambda a: a * a,

@@ -115,7 +115,8 @@ def _guided(guide: Mesh, axes: list[Array]) -> tuple[Array, Array, Array]:
     (bends, frame), lead = guide.ridges[len(axes) - 1], tuple(map(len, guide.axes[: len(axes)]))
     log_size = np.linalg.slogdet(frame)[1] / len(bends)
     values = np.nan_to_num([*bends, log_size], posinf=0, neginf=0).reshape(len(bends) + 1, *lead, -1)
-    errors, nearest = np.zeros(values.shape), np.arange(len(frame)).reshape(*lead, -1)
+    errors: Array = np.zeros(values.shape)
+    nearest: Array = np.arange(len(frame)).reshape(*lead, -1)
     for axis, (u, old) in enumerate(zip(axes, guide.axes, strict=False)):
         places = np.round((u - old[0]) / (old[1] - old[0]), 9)
         inside = places.clip(0, len(old) - 1)
