@@ -9,6 +9,7 @@ import pymc as pm
 import surpyval
 from _baseline import hand_written_model
 from _timing import best_of, peak_bytes, processor_time, show
+from waits import field_data
 
 import bayescens as bc
 from bayescens.bayes.compat import load
@@ -39,20 +40,14 @@ def gibbs(seed: int):
     return {name: post[name].draws.reshape(4, -1) for name in PRIORS}
 
 
-def field_data(rows: int) -> bc.Sample:
-    rng = np.random.default_rng(1)
-    lives, ends = 100 * rng.weibull(1.5, rows), rng.uniform(0, 250, rows)
-    return bc.Sample.right_censored(np.minimum(lives, ends), lives < ends)
-
-
 def comparison() -> None:
     """Time three families at two sizes, and one of them against ArviZ's leave-one-out on the draws of our own fit."""
     families = ["weibull", "lognormal", "loglogistic"]
     for rows in (10_000, 100_000):
-        run = partial(bc.compare, field_data(rows), families)
+        run = partial(bc.compare, field_data(rows, 1), families)
         seconds, held = processor_time(run), peak_bytes(run) / 1e6
         print(f"compare of three families, {rows:,} rows: {seconds:.2f} s of processor time, {held:.0f} MB")
-    sample, arviz = field_data(2000), load("arviz")
+    sample, arviz = field_data(2000, 1), load("arviz")
     show(
         "leave-one-out of the Weibull, 2,000 rows",
         processor_time(lambda: bc.compare(sample, "weibull")),

@@ -1,12 +1,10 @@
-"""A study's replicate against ``pm.sample``; two hard studies; a second worker; ten times the replicates.
+"""A study's replicate against ``pm.sample``; a second worker; ten times the replicates.
 
-It takes about a minute. ``--grids`` runs the specs in ``models/studies`` in its place, and ``--before PATH`` also times
-the hard studies in another checkout.
+It takes about a minute. ``--grids`` runs the specs in ``models/studies`` in its place.
 """
 
 import argparse
 import logging
-import os
 import statistics
 import subprocess
 import sys
@@ -16,30 +14,17 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from _timing import best_of, duration, figure, show
+from _timing import best_of, show
 
 import bayescens as bc
+from bayescens.cli.specs import read_spec
 
 SPECS = sorted((Path(__file__).parents[1] / "models" / "studies").glob("*.toml"))
 LIFE, PLAN = bc.lifetime("kumaraswamy_exponential", alpha=1, beta=1.5), bc.plans.Binomial(40, 15, 0.25)
 PRIORS = {"alpha": bc.priors.Gamma(3, 3), "beta": bc.priors.Gamma(3, 3), "p": bc.priors.Beta(3, 3)}
 REPS = 1500
-SEEDS = range(1, 5)  # of a hard study, whose cost depends much on the samples
 ARRHENIUS = {"Intercept": -13.4, "arrhenius(celsius)": 0.84}
 OVENS = {150: 8064, 170: 5448, 190: 1680, 220: 528}  # ten units at each temperature, for so many hours
-
-
-class NadarajahHaghighi(bc.Family):
-    parameters = {"alpha": "positive", "lam": "positive"}
-
-    def log_survival(self, t, alpha, lam):
-        return 1 - (1 + lam * t) ** alpha
-
-
-HARD = {
-    "a typed Nadarajah-Haghighi, 20 replicates": (NadarajahHaghighi, {"alpha": 1.5, "lam": 0.5}, "(1*20)", 20),
-    "Weibull(0.5), 10 failures among 1,000, 200 replicates": ("weibull", {"shape": 0.5, "scale": 1}, "0*9, 990", 200),
-}
 
 
 def processor(run, repeats=1):
@@ -94,31 +79,7 @@ def accelerated():
     show("One Arrhenius-Weibull replicate", ours, {"pm.sample": sampling(by_hand)})
 
 
-def hard(before):
-    for number, name in enumerate(HARD):
-        now = list(map(float, child("--hard", number).split()))
-        print(f"{name}: {', '.join(map(duration, now))}")
-        if before:
-            earlier = list(map(float, child("--hard", number, PYTHONPATH=str(before)).split()))
-            print(f"    before: {', '.join(map(duration, earlier))}; ratio {figure(sum(earlier) / sum(now))}")
-
-
-def time_hard(number):
-    family, params, scheme, reps = list(HARD.values())[number]
-    study(10)  # loads the libraries
-    life, plan = bc.lifetime(family, **params), bc.plans.Progressive(scheme)
-    seeds = SEEDS if reps < 100 else SEEDS[:1]
-    print(*(processor(lambda s=s: bc.study(life, plan, reps=reps, seed=s, progress=False)) for s in seeds))
-
-
-def child(*arguments, **environment):
-    command = [sys.executable, __file__, *map(str, arguments)]
-    return subprocess.check_output(command, text=True, env=os.environ | environment)
-
-
 def grids():
-    from bayescens.cli.specs import read_spec  # here, because another checkout may keep it elsewhere
-
     total = count = 0
     for path in SPECS:
         _, arguments = read_spec(path)
@@ -142,7 +103,7 @@ def workers():
 
 def growth():
     """Measure in fresh processes, since the peak memory of a process never falls."""
-    runs = [child("--reps", reps) for reps in (REPS, 10 * REPS)]
+    runs = [subprocess.check_output([sys.executable, __file__, "--reps", str(reps)]) for reps in (REPS, 10 * REPS)]
     (seconds, memory), (more_seconds, more_memory) = (map(float, run.split()) for run in runs)
     print(
         f"{REPS:,} replicates: {seconds:.1f} s, peak {memory:.0f} MB; ten times as many: {more_seconds:.1f} s, "
@@ -163,20 +124,15 @@ def measure(reps):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grids", action="store_true")
-    parser.add_argument("--before", type=Path, metavar="PATH")
     parser.add_argument("--reps", type=int, help=argparse.SUPPRESS)
-    parser.add_argument("--hard", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore")  # of replicates with no answer, and of the peer's short first run
     if options.reps:
         measure(options.reps)
-    elif options.hard is not None:
-        time_hard(options.hard)
     elif options.grids:
         grids()
     else:
         growth()  # first, because a child's peak memory starts from its parent's
         workers()
-        hard(options.before)
         replicate()
         accelerated()
