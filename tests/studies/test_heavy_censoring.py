@@ -61,6 +61,18 @@ def test_importance_sampling_follows_the_ridge_of_a_quantile():
     assert weighed[[0, 3]].tolist() == approx(exact[[0, 3]].tolist(), rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore::bayescens.EstimateWarning")
+def test_an_expectation_sampled_again_keeps_each_replicates_own_quantile():
+    """Under a time limit the replicates differ in the fraction failed, and so in the quantile that has the prior."""
+    life, plan = bc.lifetime("weibull", shape=1, scale=1), bc.plans.TypeI(1000, 0.01)
+    options = {"losses": [bc.GeneralEntropy(4)], "estimators": ["bayes"], "reps": 30, "seed": 1}
+    weighed, exact = (
+        bc.study(life, plan, method=method, **options).estimates.groupby("target")["mean"].last()
+        for method in ("importance", "quadrature")
+    )
+    assert weighed.tolist() == approx(exact.tolist(), rel=0.01)
+
+
 def test_a_format_1_checkpoint_finishes_under_the_defaults_it_began_with(tmp_path):
     """The figures are those of a whole run by the release that wrote the file, which holds 500 replicates."""
     path = Path(shutil.copy(Path(__file__).parent / "saved/format_1_heavy.json", tmp_path))

@@ -215,6 +215,7 @@ class Tilted(Surface):
 
     def take_data(self, index: Array) -> None:
         self.base, self.index = self.base.take(index), self.index[index]
+        self.centring = self.base.centring
 
     @np.errstate(all="ignore")
     def __call__(self, free: Array) -> Array:
