@@ -17,7 +17,8 @@ from _timing import best_of, duration, figure, table
 
 import bayescens as bc
 
-SEEDS = range(1, 5)  # of work whose cost depends much on the samples
+# Of work whose cost depends much on the samples. At the fourth, the first release has no answer for the quadrature.
+SEEDS = range(1, 5)
 
 
 class NadarajahHaghighi(bc.Family):
@@ -62,7 +63,7 @@ WORK = {
     "compare of three families, 10,000 rows": (partial(comparison, 10_000), SEEDS[:1]),
     "the same, 100,000 rows": (partial(comparison, 100_000), SEEDS[:1]),
     "NUTS, 100,000 Weibull rows": (partial(nuts, 100_000), SEEDS[:1]),
-    "quadrature and summary of a typed exponentiated Weibull, 20 rows": (quadrature, SEEDS),
+    "quadrature and summary of a typed exponentiated Weibull, 20 rows": (quadrature, SEEDS[:3]),
     "a study of a typed Nadarajah-Haghighi(0.7, 0.02), 20 replicates": (partial(TYPED, alpha=0.7, lam=0.02), SEEDS),
     "the same at (1.5, 0.5)": (partial(TYPED, alpha=1.5, lam=0.5), SEEDS),
     "a study of Weibull(0.5), 10 failures among 1,000, 200 replicates": (
