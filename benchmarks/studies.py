@@ -95,7 +95,7 @@ def workers():
     for count in (1, 2):
         with ProcessPoolExecutor(count, mp_context=get_context("spawn")) as pool:
             study(1000, pool)  # starts the workers
-            seconds.append(best_of(lambda pool=pool: study(4000, pool), 1))
+            seconds.append(best_of(lambda pool=pool: study(20_000, pool), 2))
     print(
         f"A second worker: {seconds[0]:.2f} s with one, {seconds[1]:.2f} s with two; gain {seconds[0] / seconds[1]:.2f}"
     )

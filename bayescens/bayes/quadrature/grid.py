@@ -40,8 +40,6 @@ class Accuracy:
         The directions in a plane along which tails are examined.
     slack, power : float
         What `mesh.halved` may leave to interpolation.
-    leeway : float
-        What `mesh.follow` may.
     """
 
     steps: tuple[float, float, float]
@@ -51,11 +49,10 @@ class Accuracy:
     rays: int
     slack: float = 1e-6
     power: float = 0.5
-    leeway: float = 1e-5
 
 
 FINE = Accuracy((1 / 16, 1 / 6, 1 / 3), depth=30, tolerance=3e-4, score_step=0.25, rays=48)
-BATCH = Accuracy((1 / 3, 0.4, 0.5), depth=18, tolerance=2e-3, score_step=0.5, rays=8, leeway=0.02)
+BATCH = Accuracy((1 / 3, 0.4, 0.5), depth=18, tolerance=2e-3, score_step=0.5, rays=8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,10 +198,10 @@ def build(surface: Surface, peak: Peak, accuracy: Accuracy) -> Grid:
     step = accuracy.steps[min(dimension, 3) - 1]
     if _interpolates(surface):
         return refined(_cover(surface, peak, first, 2 * step, accuracy.depth)[0].halved(accuracy), accuracy)
-    _, reach, mesh = _cover(surface, peak, first, 1.0, accuracy.depth)
+    reach = _cover(surface, peak, first, 1.0, accuracy.depth)[1]
     while True:
         # The scout can miss a thin tail between its nodes, so each finer grid checks its own edges too.
-        grid, reach, mesh = _cover(surface, peak, reach, step, accuracy.depth - 4, mesh, accuracy.leeway)
+        grid, reach = _cover(surface, peak, reach, step, accuracy.depth - 4)
         if surface.size > 1 or _is_final(grid, accuracy):
             return grid
         step /= 2
@@ -224,22 +221,21 @@ def _interpolates(surface: Surface) -> bool:
     return surface.size == 1 and len(surface.names) >= _INTERPOLATED and not surface.multiplier
 
 
-def _cover(
-    surface: Surface, peak: Peak, reach: Array, step: float, depth: float, mesh: Mesh | None = None, leeway: float = 0.0
-) -> tuple[Grid, Array, Mesh]:
-    """Widen a grid until it holds the mass. Return it, for each axis the range of u that is needed, and its mesh."""
+def _cover(surface: Surface, peak: Peak, reach: Array, step: float, depth: float) -> tuple[Grid, Array]:
+    """Widen a grid until it holds the mass. Return it, and for each axis the range of u that is needed."""
+    mesh = None
     while True:
         axes = [np.arange(np.floor(low / step), high / step + 1) * step for low, high in reach]
-        mesh = follow(surface, peak, axes[: len(surface.names)], mesh, leeway)
+        mesh = follow(surface, peak, axes[: len(surface.names)], mesh)
         grid = _weigh(mesh, axes[-1], step)
         matters = grid.log_weights > -depth
         if not matters.any():
-            return grid, reach, mesh
+            return grid, reach
         used = [u[_wanted(matters, k)] for k, u in enumerate(axes)]
         needed = np.array([(u[0], u[-1]) for u in used])
         short = (needed == [(u[0], u[-1]) for u in axes]) & (np.abs(reach) < _LAST_REACH)
         if not short.any() or matters[..., 0].size > _MOST_NODES:
-            return grid, np.clip(needed + np.array([-1, 1]), reach[:, :1], reach[:, 1:]), mesh
+            return grid, np.clip(needed + np.array([-1, 1]), reach[:, :1], reach[:, 1:])
         reach = reach + short * np.array([-4, 4])
 
 

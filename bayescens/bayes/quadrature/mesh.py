@@ -46,7 +46,7 @@ class Mesh:
     lines : list of ndarray
         For each name, its centre and the log of its spread. Those have an axis for each earlier name, then the batch.
     ridges : list
-        For each name but the first, how far the peaks that `follow` found lay from the tangents, and their frames.
+        For each name but the first, the peaks and frames that `follow` found, which a wider mesh can use again.
     """
 
     surface: Surface
@@ -70,7 +70,7 @@ class Mesh:
     def cut(self, ranges: list[slice]) -> "Mesh":
         """Return a part of each axis."""
         lines = [x[(slice(None), *ranges[:k])] for k, x in enumerate(self.lines)]
-        return replace(self, axes=[u[some] for u, some in zip(self.axes, ranges, strict=True)], lines=lines, ridges=[])
+        return replace(self, axes=[u[some] for u, some in zip(self.axes, ranges, strict=True)], lines=lines)
 
 
 def _root(frame: Array) -> tuple[Array, Array]:
@@ -80,26 +80,21 @@ def _root(frame: Array) -> tuple[Array, Array]:
     return root, np.log(sd / np.hypot(1, sd / _WIDEST))
 
 
-def follow(surface: Surface, peak: Peak, axes: list[Array], guide: Mesh | None = None, leeway: float = 0.0) -> Mesh:
-    """Lay nodes along a surface's ridges, with the help of an earlier mesh that is narrower or coarser.
-
-    A line of the last name is interpolated from that ``guide`` if it seems within ``leeway`` spreads of the ridge.
-    """
+def follow(surface: Surface, peak: Peak, axes: list[Array], inner: Mesh | None = None) -> Mesh:
+    """Lay nodes along a surface's ridges. An ``inner`` mesh has some of them already, from the middle of each axis."""
     mesh, centre, frame = Mesh(surface, peak, axes, []), peak.at, peak.frame
     for k, u in enumerate(axes):
         if k:
             held = np.array(np.broadcast_arrays(*mesh.nodes(k)[0])).reshape(k, -1)
-            tangent, new, guesses = centre.copy(), np.ones(held.shape[1], dtype=bool), centre[:, None]
-            if guide:
-                bends, frames, misses = _guided(guide, axes[:k])
-                inside = misses < np.inf  # beyond the guide, a line is sought as if there were none
-                guesses = np.hstack([guesses, guesses + np.where(inside, bends, 0.0)])
-                frame = np.where(inside[:, None, None], frames, frame)
-                centre, new = guesses[:, 1].copy(), ~(misses <= leeway * (k == len(axes) - 1))
+            new = np.ones(held.shape[1], dtype=bool)
+            if inner:
+                had = np.ix_(*(np.flatnonzero(np.isin(x, old)) for x, old in zip(axes[:k], inner.axes, strict=False)))
+                new.reshape(*map(len, axes[:k]), -1)[had] = False
+                centre[:, ~new], frame[~new] = inner.ridges[k - 1]
             if new.any():
-                found = _conditional_peak(surface, held[:, new], guesses[..., new], frame[new], peak)
+                found = _conditional_peak(surface, held[:, new], centre[:, new], frame[new], peak)
                 centre[:, new], frame[new] = found
-            mesh.ridges.append((centre - tangent, frame))
+            mesh.ridges.append((centre, frame))
         (root, log_spread), lead = _root(frame), tuple(map(len, axes[:k]))
         mesh.lines.append(np.array([centre[0], log_spread]).reshape(2, *lead, -1))
         if rest := len(centre) - 1:
@@ -110,37 +105,17 @@ def follow(surface: Surface, peak: Peak, axes: list[Array], guide: Mesh | None =
     return mesh
 
 
-def _guided(guide: Mesh, axes: list[Array]) -> tuple[Array, Array, Array]:
-    """Return a guide's ridge at other nodes: its bends, interpolated and nearest, its frames, and how far off it is."""
-    (bends, frame), lead = guide.ridges[len(axes) - 1], tuple(map(len, guide.axes[: len(axes)]))
-    log_size = np.linalg.slogdet(frame)[1] / len(bends)
-    values = np.nan_to_num([*bends, log_size], posinf=0, neginf=0).reshape(len(bends) + 1, *lead, -1)
-    errors: Array = np.zeros(values.shape)
-    nearest: Array = np.arange(len(frame)).reshape(*lead, -1)
-    for axis, (u, old) in enumerate(zip(axes, guide.axes, strict=False)):
-        places = np.round((u - old[0]) / (old[1] - old[0]), 9)
-        inside = places.clip(0, len(old) - 1)
-        beside = np.round(inside).astype(int)
-        values, own = _interpolated(values, axis + 1, inside)
-        own[(slice(None),) * (axis + 1) + (places != inside,)] = np.inf
-        errors, nearest = errors.take(beside, axis + 1) + own, nearest.take(beside, axis)
-    values, errors, nearest = values.reshape(len(values), -1), errors.reshape(len(values), -1), nearest.ravel()
-    misses = errors[:-1].sum(axis=0) * np.exp(-np.minimum(values[-1], np.log(_WIDEST))) + errors[-1]
-    growth = np.exp(np.where(misses < _WILD, values[-1] - log_size[nearest], 0.0))
-    return np.stack([values[:-1], bends[:, nearest]], axis=1), frame[nearest] * growth[:, None, None], misses
-
-
-def _conditional_peak(surface: Surface, held: Array, guesses: Array, frame: Array, top: Peak) -> tuple[Array, Array]:
-    """Maximise over the remaining parameters for each column of values of the first ones, from the best guess."""
+def _conditional_peak(surface: Surface, held: Array, guess: Array, frame: Array, top: Peak) -> tuple[Array, Array]:
+    """Maximise over the remaining parameters, for each column of values of the first ones."""
 
     def height(rest: Array, index: Array) -> Array:
         before = np.broadcast_to(held[:, None, index], (len(held), *rest.shape[1:]))
         return surface.take(index % surface.size)(np.concatenate([before, rest]))
 
     # Far out, the tangent to the ridge can be a worse start than the peak's own values.
-    every = np.arange(held.shape[1])
-    home = top.at[len(held) :, None, every % surface.size]
-    trials = np.hstack([guesses, home + np.array([0.3, 0, 3])[:, None] * (guesses[:, :1] - home)])
+    every = np.arange(guess.shape[1])
+    home = top.at[len(held) :, every % surface.size]
+    trials = home[:, None] + np.array([1, 0.3, 0, 3])[:, None] * (guess - home)[:, None]
     start = trials[:, np.fmax(height(trials, every), -np.inf).argmax(axis=0), every]
     floor = top.height[every % surface.size] - _HOPELESS
     peak = maximize(height, start, frame, tolerance=1e-4, iterations=60, floor=floor, costly=len(every) >= _MANY)
@@ -149,21 +124,22 @@ def _conditional_peak(surface: Surface, held: Array, guesses: Array, frame: Arra
 
 
 @lru_cache(maxsize=256)
-def _interpolator(n: int, points: int, places: tuple[float, ...]) -> Array:
-    """Return the matrix that takes values at 0, 1, ..., n - 1 to some places, by polynomials through the nearest."""
-    points, matrix = min(points, n), np.zeros((len(places), n))
-    first = np.clip(np.floor(places).astype(int) + 1 - points // 2, 0, n - points)
-    for j in range(points):
-        others = np.delete(np.arange(points), j)
-        matrix[np.arange(len(places)), first + j] = (((places - first)[:, None] - others) / (j - others)).prod(axis=1)
+def _interpolator(n: int, points: int) -> Array:
+    """Return the matrix that takes values at n even steps to those midway, by polynomials through the nearest."""
+    points, matrix = min(points, n), np.zeros((n - 1, n))
+    first = np.clip(np.arange(n - 1) + 1 - points // 2, 0, n - points)
+    places = np.arange(points)
+    for j in places:
+        others = np.delete(places, j)
+        ratios = ((np.arange(n - 1) + 0.5 - first)[:, None] - others) / (j - others)
+        matrix[np.arange(n - 1), first + j] = ratios.prod(axis=1)
     return matrix
 
 
-def _interpolated(values: Array, axis: int, places: Array | None = None) -> tuple[Array, Array]:
-    """Return finite values interpolated along an axis, by default midway, and a generous estimate of their errors."""
+def _midway(values: Array, axis: int) -> tuple[Array, Array]:
+    """Return finite values interpolated along an axis, and a generous estimate of their errors."""
     n, values = values.shape[axis], np.moveaxis(values, axis, 0)
-    where = tuple(np.arange(n - 1) + 0.5 if places is None else places)
-    best, second, third = (np.tensordot(_interpolator(n, points, where), values, 1) for points in _POINTS)
+    best, second, third = (np.tensordot(_interpolator(n, points), values, 1) for points in _POINTS)
     # Beside a cliff, two polynomials can agree by chance.
     errors = np.abs(best - second) + 0.02 * np.abs(second - third)
     return np.moveaxis(best, 0, axis), np.moveaxis(errors, 0, axis)
@@ -199,7 +175,7 @@ def halved(mesh: Mesh, surface: Surface, log_density: Array, slack: float, power
     top = np.fmax.reduce(log_density, axis=None)
     for axis in range(len(mesh.axes)):
         known = np.where(log_density < np.inf, np.maximum(log_density - top, -_FLOOR), -_FLOOR)
-        (values, errors), (before, after) = _interpolated(known, axis), _ends(known, axis)
+        (values, errors), (before, after) = _midway(known, axis), _ends(known, axis)
         log_mass = np.log(2 * np.exp(power * known).sum())
         highest = np.maximum(np.maximum(before, after), np.where(errors < _WILD, values, -_FLOOR))
         weights = np.exp(power * (highest + np.minimum(errors, _HIDDEN)) - log_mass)
@@ -224,7 +200,7 @@ def _between(mesh: Mesh, axis: int, weights: Array, slack: float) -> tuple[Mesh,
     later, last = range(axis + 1, len(axes)), len(axes) - 1
     misses = {}
     for k in later:
-        values, errors = _interpolated(np.nan_to_num(mesh.lines[k], posinf=0, neginf=0), axis + 1)
+        values, errors = _midway(np.nan_to_num(mesh.lines[k], posinf=0, neginf=0), axis + 1)
         straight = sum(_ends(mesh.lines[k], axis + 1)) / 2
         misses[k] = np.fmin(errors[0] * np.exp(-straight[1]) + errors[1], 1)  # type: ignore[index]
         new.lines[k] = np.where(misses[k] < _WILD, values, straight)
@@ -236,7 +212,7 @@ def _between(mesh: Mesh, axis: int, weights: Array, slack: float) -> tuple[Mesh,
             middle: Any = [int(np.abs(u).argmin()) for u in axes]
             guess = np.array([new.lines[j][(..., *middle[k:j], slice(None))][:, lost] for j in range(k, last + 1)])
             frame = np.exp(guess[:, 1]).T[..., None] * np.eye(len(guess))
-            centre, frame = _conditional_peak(mesh.surface, held, guess[:, :1], frame, mesh.peak)
+            centre, frame = _conditional_peak(mesh.surface, held, guess[:, 0], frame, mesh.peak)
             new.lines[k][:, lost] = centre[0], _root(frame)[1]
         doubts = doubts + 3 * np.expand_dims(misses[k], tuple(range(k, last + 1)))
     return new, doubts

@@ -50,23 +50,6 @@ def test_a_wider_mesh_reuses_the_lines_of_an_inner_one():
     np.testing.assert_allclose(widened.lines[1], fresh.lines[1], atol=1e-6)
 
 
-def test_a_finer_mesh_interpolates_the_lines_of_a_coarser_one_within_its_leeway():
-    surface, leeway = Funnel(), 0.02
-    coarse, fine = [np.arange(-3.0, 4)] * 3, [np.arange(-9, 10) / 3] * 3
-    with np.errstate(all="ignore"):
-        peak = surface.mode()
-        guide, counts = follow(surface, peak, coarse), [surface.points]
-        guided = follow(surface, peak, fine, guide, leeway)
-        counts.append(surface.points)
-        follow(surface, peak, fine)
-    (x, y), _ = guided.nodes(2)
-    centre, log_spread = guided.lines[2]
-    # The ridge is where w = 0, and the spread there is a half.
-    assert np.abs(centre - x * y / 4).max() < leeway / 2
-    assert np.ptp(log_spread) < leeway
-    assert counts[1] - counts[0] < surface.points - counts[1]
-
-
 @pytest.mark.parametrize("name", ["shape", "scale"])
 def test_a_moment_on_its_own_grid_keeps_the_multiplier_integrated_out(name):
     priors = {"shape": bc.priors.Gamma(2, 1), "scale": bc.priors.Gamma(3, 1)}
