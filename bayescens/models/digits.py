@@ -13,7 +13,8 @@ from bayescens.plans.base import Plan, lives_under
 from bayescens.plans.rows import TEST, Rows
 
 _STEP = 2.0**-20  # of the distance to the nearer end of the support
-_MOST_TIMES = 64
+_SIDES = np.array([0.0, -1.0, 1.0])[:, None, None]
+_MOST_TIMES, _MOST_SORTED = 64, 1000
 _MOST_LIVES = 8
 
 
@@ -30,15 +31,17 @@ def lost_digits(family: Family, rows: Rows, params: Params, noise: float) -> str
 
 @np.errstate(all="ignore")
 def _rough(family: Family, rows: Rows, params: Params, noise: float) -> str | None:
-    times = np.unique(np.concatenate([rows.times, rows.lower, rows.upper], axis=None))
-    t = times[np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).astype(int))][:, None]
+    t = np.concatenate([rows.times, rows.lower, rows.upper], axis=None)
+    if len(t) > _MOST_TIMES:
+        t = np.unique(np.append(t[:: 1 + len(t) // _MOST_SORTED], [t.min(), t.max()]))
+        t = t[np.arange(_MOST_TIMES) * (len(t) - 1) // (_MOST_TIMES - 1)]
+    t = np.sort(t)[:, None]
     params = {name: np.ravel(value) for name, value in params.items()}
     low, high = family.support(**params)
     room = np.minimum(np.where(low > -np.inf, t - low, t), high - t)
     step = (t + room * _STEP) - t
-    log_h, log_hazard = family.log_hazards(t, **params)
-    expected = step * np.exp(log_hazard - log_h)
-    before, after = (family.log_hazards(t + side * step, **params)[0] for side in (-1, 1))
+    (log_h, before, after), log_hazard = family.log_hazards(t + _SIDES * step, **params)
+    expected = step * np.exp(np.broadcast_to(log_hazard, (3, *log_h.shape))[0] - log_h)
     gap = np.minimum(np.abs(after - log_h - expected), np.abs(log_h - before - expected))
     rough: Array = (gap > noise * (1 + np.abs(log_h)) + 1e-2 * expected) & (gap < np.inf)
     # Rounding can also make log H a staircase, which stands still where its derivative does not.

@@ -209,3 +209,30 @@ def test_late_entry_far_in_the_right_tail_is_a_plateau_and_no_peak():
     with np.errstate(all="ignore"):
         surface = pose(bc.Sample.right_censored(times, times > 0, entry=0 * times + 10), "loglogistic").surface
         assert not concave_peak(surface, None)[0].found[0]
+
+
+class WeibullForLong(bc.Family):
+    """It has no corner, and leaves its form only at ages beyond any that is tried."""
+
+    parameters = {"scale": "positive"}
+
+    def cumulative_hazard(self, t, scale):
+        return (t + (t / 1e6) ** 8) / scale
+
+
+class WeibullButBriefly(bc.Family):
+    """Its cumulative hazard is ahead between two ages, which only one row lies between."""
+
+    parameters = {"scale": "positive"}
+
+    def cumulative_hazard(self, t, scale):
+        return (t + bc.math.maximum(5e3 - abs(t - 2e4) / 2, 0.0)) / scale
+
+
+@pytest.mark.parametrize(("family", "odd"), [(WeibullForLong, 5e6), (WeibullButBriefly, 2.1e4)])
+def test_one_row_among_many_shows_that_a_formula_has_left_its_form(family, odd):
+    times = np.random.default_rng(0).exponential(100, 20_000)
+    times[[1001, 2001]] = odd, 1e5
+    assert location_scale(family())
+    fit = bc.classical.mle(bc.Sample.right_censored(times, times > 0), family)
+    assert fit["scale"].value == pytest.approx(family().cumulative_hazard(times, 1.0).mean(), rel=1e-8)
