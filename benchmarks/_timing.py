@@ -44,7 +44,7 @@ def figure(value: float) -> str:
 
 def duration(seconds: float | None) -> str:
     """Write a time with its unit, or nothing for none."""
-    return "" if seconds is None else f"{figure(seconds)} s" if seconds >= 1 else f"{figure(seconds * 1e3)} ms"
+    return "" if seconds is None else f"{figure(seconds)} s" if seconds >= 0.995 else f"{figure(seconds * 1e3)} ms"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:

@@ -1,5 +1,6 @@
 """Estimates and their covariance from arrays, against survreg, SurPyval, SciPy, lifelines and reliability."""
 
+import time
 import warnings
 from functools import partial
 
@@ -7,13 +8,14 @@ import lifelines
 import numpy as np
 import pandas as pd
 from _peers import SURPYVAL, survreg
-from _timing import duration, figure, peak_bytes, processor_time, table
+from _timing import best_of, duration, figure, peak_bytes, processor_time, table
 from reliability.Fitters import Fit_Weibull_2P
 from scipy import stats
 
 import bayescens as bc
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "gamma")
+TYPED_ROWS, METHODS = (30, 3000, 30_000), ("quadrature", "gibbs", "nuts")
 
 
 class Weibull(bc.Family):
@@ -92,13 +94,17 @@ def costs(family: str) -> list[str]:
 
 def typed(name: str) -> list[str]:
     """Return the cost of a family as a user would type it, over that of the same family built in."""
-    few, many = data(30), data(30_000)
-    tasks = (
-        lambda family: ours(*few, family),
-        lambda family: ours(*many, family),
-        lambda family: bc.fit(bc.Sample.right_censored(*few), family, method="quadrature").summary(),
-    )
-    pairs = ([processor_time(partial(task, family)) for family in (TYPED[name], name)] for task in tasks)
+    sample, plan = bc.Sample.right_censored(*data(30)), bc.plans.Progressive.even(40, 30)
+
+    def posterior(method: str, family: object) -> None:
+        bc.fit(sample, family, method=method, seed=1).summary()
+
+    def study(family: object) -> None:
+        bc.study(bc.lifetime(family, shape=0.5, scale=100), plan, reps=50, seed=1, progress=False)
+
+    fits = (partial(ours, *data(rows)) for rows in TYPED_ROWS)
+    tasks = (*fits, *(partial(posterior, method) for method in METHODS), study)
+    pairs = ([best_of(partial(task, family), 5, time.process_time) for family in (TYPED[name], name)] for task in tasks)
     return [name, *(figure(own / built_in) for own, built_in in pairs)]
 
 
@@ -109,7 +115,8 @@ def main() -> None:
     table(("Weibull, rows", "reliability", "SciPy", "lifelines"), map(other_peers, (30, 100_000)), 0)
     header = ("family", "profile interval", "2,000 bootstrap fits", "peak bytes a row, 100,000 rows", "a million rows")
     table(header, map(costs, ("weibull", "gamma")))
-    table(("typed over built in", "MLE, 30 rows", "MLE, 30,000 rows", "quadrature, 30 rows"), map(typed, TYPED))
+    header = ("typed over built in", *(f"MLE, {rows:,} rows" for rows in TYPED_ROWS), *METHODS, "study")
+    table(header, map(typed, TYPED))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Regression on three covariates by maximum likelihood, against survreg and SurPyval; and its growth with the rows."""
 
+import time
 import warnings
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import surpyval
 from _peers import SURPYVAL, survreg
-from _timing import duration, figure, peak_bytes, processor_time, table
+from _timing import best_of, duration, figure, peak_bytes, processor_time, table
 
 import bayescens as bc
 
@@ -53,7 +54,7 @@ def compared(rows: int):
 def growth(family: str):
     for rows in (10_000, 100_000, 1_000_000):
         run = partial(ours, data(rows), family)
-        seconds = processor_time(run)
+        seconds = best_of(run, 3, time.process_time)
         yield family, f"{rows:,}", figure(seconds / rows * 1e6), f"{peak_bytes(run) / rows:.0f}"
 
 

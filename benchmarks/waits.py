@@ -1,6 +1,6 @@
 """The longest waits in ordinary use, each in a process of its own, in processor time.
 
-``--before PATH`` also times them in another checkout, which for the first release takes about ten minutes.
+``--before PATH`` also times them in another checkout, which for the first release takes about five minutes.
 """
 
 import argparse
