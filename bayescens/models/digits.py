@@ -14,7 +14,7 @@ from bayescens.plans.rows import TEST, Rows
 
 _STEP = 2.0**-20  # of the distance to the nearer end of the support
 _SIDES = np.array([0.0, -1.0, 1.0])[:, None, None]
-_MOST_TIMES, _MOST_SORTED = 64, 1000
+_MOST_TIMES = 64
 _MOST_LIVES = 8
 
 
@@ -31,11 +31,9 @@ def lost_digits(family: Family, rows: Rows, params: Params, noise: float) -> str
 
 @np.errstate(all="ignore")
 def _rough(family: Family, rows: Rows, params: Params, noise: float) -> str | None:
-    t = np.concatenate([rows.times, rows.lower, rows.upper], axis=None)
+    t = np.unique(np.concatenate([rows.times, rows.lower, rows.upper], axis=None))[:, None]
     if len(t) > _MOST_TIMES:
-        t = np.unique(np.append(t[:: 1 + len(t) // _MOST_SORTED], [t.min(), t.max()]))
-        t = t[np.arange(_MOST_TIMES) * (len(t) - 1) // (_MOST_TIMES - 1)]
-    t = np.sort(t)[:, None]
+        t = t[np.linspace(0, len(t) - 1, _MOST_TIMES).astype(int)]
     params = {name: np.ravel(value) for name, value in params.items()}
     low, high = family.support(**params)
     room = np.minimum(np.where(low > -np.inf, t - low, t), high - t)

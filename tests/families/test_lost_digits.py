@@ -9,6 +9,8 @@ from scipy import stats
 
 import bayescens as bc
 from bayescens.families import limited, shifted
+from bayescens.models.digits import lost_digits
+from bayescens.samples.sample import records_of
 from tests.families.printed import printed
 
 
@@ -117,3 +119,22 @@ def test_a_model_is_checked_at_each_setting():
     plan = bc.plans.Combined([test, test], {"lot": ["A", "B"]})
     for a, count in ((0.02, 1), (0.5, 0)):
         assert len(said(bc.simulate, bc.lifetime(model, a={"A": 2, "B": a}), plan, seed=1)[1]) == count
+
+
+class RoundedMidway(bc.Family):
+    """Its cumulative hazard has three digits between the ages of 3 and 8, and all of them elsewhere."""
+
+    parameters = {"rate": "positive"}
+
+    def log_hazards(self, t, rate):
+        return np.log(rate * np.where((t > 3) & (t < 8), np.round(t, 2), t)), np.log(rate) + 0 * t
+
+    def log_survival(self, t, rate):
+        return -rate * t
+
+
+def test_a_few_failures_among_many_tied_survivors_are_all_examined():
+    times = np.full(100_000, 50.0)
+    times[1:11] = np.arange(1, 11)
+    rows = records_of(bc.Sample.right_censored(times, times < 50)).rows
+    assert "t = 4" in lost_digits(RoundedMidway(), rows, {"rate": np.ones(1)}, 1e-6)

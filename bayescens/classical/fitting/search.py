@@ -11,7 +11,6 @@ from bayescens._types import Array, Params
 from bayescens.classical.fitting.concave import concave_peak
 from bayescens.classical.fitting.derivatives import exact_climb
 from bayescens.families.base import ClosedForm, Family
-from bayescens.families.formulas.tracing import traced
 from bayescens.families.registry import is_built_in
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, failures_by_part, leaves
@@ -23,7 +22,6 @@ _SCAN = np.sinh(np.linspace(-3.2, 3.2, 21))  # around the start, in free numbers
 _LONG_SCAN = np.concatenate([[-300, -40], _SCAN, [40, 300]])
 _MANY_ROWS = 2000  # from here on a scan is slow, and is run on a sketch of the sample
 _STRATA = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2  # of a sketch; narrow at the ends, whose few units weigh most
-_CHECKED = 200  # rows of a large sample, on which a smooth formula is held to its form
 _MOST_SCANNED, _MOST_WORK = 4, 10**5  # a model's parameters; its rows times their square
 _CELLS = 2**17  # rows times samples scanned at a time
 _LEAST_FOR_JETS = 2000  # rows times samples times the square of the parameters
@@ -74,23 +72,8 @@ def _confirmed(whole: LifetimeSurface, peak: Peak) -> bool:
         peak.found[far[[any(whole.scales[name].bounded) for name in whole.names]].any(axis=0)] = False
     if _all_built_in(whole.family):
         return True
-    # A formula without corners cannot leave its form between the times of a part that reaches as far as the whole.
-    if (part := _smooth_part(whole)) and (found := concave_peak(part, None)) and found[0].found.all():
-        whole, peak = part, found[0]
     gaps = np.abs(whole(peak.at) - peak.height) - 1e-10 * (np.abs(peak.height) + whole.rows.failures)
     return bool((gaps[peak.found] < 0).all())
-
-
-def _smooth_part(whole: LifetimeSurface) -> LifetimeSurface | None:
-    """Return the surface of a few of many rows, with the earliest and the latest, if the formula has no corners."""
-    family, rows = whole.family, whole.rows
-    if isinstance(family, Model) or rows.size > 1 or rows.timed or len(rows.counts) or rows.cost < 50 * _CHECKED:
-        return None
-    if not ((formula := traced(family, family.log_survival)) and formula.smooth):
-        return None
-    part, ends = copy.copy(whole), [rows.times.argmin(), rows.times.argmax()]
-    part.rows = rows.pick(np.append(np.arange(0, rows.cost, rows.cost // _CHECKED), ends), slice(0))
-    return part
 
 
 def _possible(surface: LifetimeSurface) -> Array:

@@ -21,7 +21,6 @@ Step = tuple[Any, ...]  # an operation, then for each argument the number of an 
 
 _ENDS = ("lower end", "upper end")
 _TRIALS = {"positive": (0.4, 2.5), "real": (0.1, 0.9), "unit": (0.1, 0.9)}
-_CORNERS = {"where", "minimum", "maximum", "absolute"}
 _LONGEST = 400  # steps
 
 
@@ -76,7 +75,7 @@ class Formula:
         inputs = {name: node("input", label=name, sign=int(kinds.get(name, "real") != "real")) for name in trials}
         low, high = (inputs[name] if x is None else constant(x) for name, x in zip(_ENDS, ends, strict=True))
         time = node("input", label="t", sign=int(ends[0] is not None and ends[0] >= 0))
-        self.moving, self.smooth = None in ends, _CORNERS.isdisjoint(step[0] for step in steps)
+        self.moving = None in ends
         rewriter = Rewriter(
             time,
             low,

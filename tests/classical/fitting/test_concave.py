@@ -229,7 +229,18 @@ class WeibullButBriefly(bc.Family):
         return (t + bc.math.maximum(5e3 - abs(t - 2e4) / 2, 0.0)) / scale
 
 
-@pytest.mark.parametrize(("family", "odd"), [(WeibullForLong, 5e6), (WeibullButBriefly, 2.1e4)])
+class WeibullWithABump(bc.Family):
+    """The same, with no corner."""
+
+    parameters = {"scale": "positive"}
+
+    def cumulative_hazard(self, t, scale):
+        return t * (1 + 0.1 * bc.math.exp(-(((t - 2e4) / 3e3) ** 2))) / scale
+
+
+@pytest.mark.parametrize(
+    ("family", "odd"), [(WeibullForLong, 5e6), (WeibullButBriefly, 2.1e4), (WeibullWithABump, 2.1e4)]
+)
 def test_one_row_among_many_shows_that_a_formula_has_left_its_form(family, odd):
     times = np.random.default_rng(0).exponential(100, 20_000)
     times[[1001, 2001]] = odd, 1e5
