@@ -100,12 +100,8 @@ def _where(condition: Operand, a: Operand, b: Operand) -> Operand:
 
 def _subtract(a: Operand, b: Operand) -> Operand:
     value = value_of(a) - value_of(b)
-    if a is b:  # what such a guard took off
-        return value
-    slopes = dict(a.slopes) if isinstance(a, Jet) else {}
-    for key, slope in b.slopes.items() if isinstance(b, Jet) else ():
-        slopes[key] = slopes[key] - slope if key in slopes else -slope
-    return Jet(value, slopes)
+    # What such a guard took off is a jet less itself, and has no slopes.
+    return value if a is b else composed(value, [(a, None), (b, -1.0)])
 
 
 def _multiply(a: Operand, b: Operand) -> Jet:

@@ -122,8 +122,10 @@ class Surface:
 
     def uncollapsed(self) -> Self:
         """Return the surface over all its parameters. The multiplier, if it was out, comes last."""
+        if not self.multiplier:
+            return self
         whole = copy.copy(self)
-        whole.names, whole.multiplier = self.names + ((self.multiplier,) if self.multiplier else ()), None
+        whole.names, whole.multiplier = (*self.names, self.multiplier), None
         return whole
 
     def mode(self, start: Array | None = None, frame: Array | None = None, tolerance: float = 1e-6) -> Peak:

@@ -127,9 +127,7 @@ class Records:
     @property
     def bounds(self) -> tuple[Array, Array, Array]:
         """The lower bounds, upper bounds and counts of those records."""
-        if isinstance(used := self.used, slice):
-            return self.lower, self.upper, self.counts
-        return self.lower[used], self.upper[used], self.counts[used]
+        return self.lower[self.used], self.upper[self.used], self.counts[self.used]
 
     @cached_property
     def described(self) -> tuple[Covariates, Array]:

@@ -27,7 +27,7 @@ from bayescens.families.traits import traits
 from bayescens.models import targets
 from bayescens.models.base import all_fail
 from bayescens.models.problem import Problem
-from bayescens.models.surfaces import LifetimeSurface
+from bayescens.models.surfaces import LifetimeSurface, uncentred
 from bayescens.models.targets import Target, Times
 from bayescens.plans.rows import Rows
 
@@ -162,13 +162,12 @@ class Estimates:
         surface, names = self.surface, self.family.parameters
         if self.edges:
             return np.array([self.errors(self.target(name)) for name in names])
-        own = dict(zip(surface.names, self.peak.at, strict=True))
+        own = uncentred(dict(zip(surface.names, self.peak.at, strict=True)), surface.scales, surface.centring)
         axes = dict(zip(surface.names, self.peak.frame.transpose(1, 2, 0), strict=True))
         found: dict[str, Array] = {}
         for name in (*(name for name in names if name not in surface.centring), *reversed(surface.centring)):
             scale, weights = surface.scales[name], cast(Params, surface.centring.get(name, {}))
             for other, weight in weights.items():
-                own[name] = own[name] - weight / scale.unit * self.params[other]
                 axes[name] = axes[name] - weight / scale.unit * found[other]
             found[name] = axes[name] * (np.exp(scale.log_slope(own[name])) if any(scale.bounded) else scale.unit)
         return self._masked(np.array([found[name] for name in names]))

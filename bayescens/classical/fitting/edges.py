@@ -94,7 +94,7 @@ def highest(surface: LifetimeSurface, near: Params | None = None) -> tuple[Lifet
     shares, thresholds = _closed(surface.family)
     # Without an exact failure the likelihood falls to 0 before the threshold reaches its end.
     thresholds = tuple(name for name in thresholds if surface.scales[name].bounded[1] and surface.rows.failed.any())
-    whole = surface.uncollapsed() if surface.multiplier else surface
+    whole = surface.uncollapsed()
     if not (shares or thresholds):
         return whole, summit(surface, near)
     if not thresholds and near is None and surface.size == 1:  # a share's logit is the better scale to search on

@@ -189,10 +189,10 @@ class Fit(Questions[Estimate]):
         """The inverse of the observed information, in the family's order of parameters and then ``p``."""
         batch = self._solution.batch
         errors = batch.all_errors()[..., 0]
-        if not batch.removals:
-            return errors.dot(errors.T)
-        cov = np.pad(errors @ errors.T, (0, 1))
-        cov[-1, -1] = batch.removals.se[0] ** 2
+        cov = errors.dot(errors.T)
+        if batch.removals:
+            cov = np.pad(cov, (0, 1))
+            cov[-1, -1] = batch.removals.se[0] ** 2
         return cov
 
     @working("Finding intervals")

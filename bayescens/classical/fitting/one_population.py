@@ -128,7 +128,7 @@ def one_population(form: LocationScale, rows: Rows) -> Peak:
         y = (y - centre) * used
     data = _Data(y if y.ndim == 1 else np.broadcast_to(y, (len(y), rows.size)), failed, exposed)
     low, high = np.minimum.reduce(data.y), np.maximum.reduce(data.y)
-    farthest = (high - low + abs(high + low)) / 2
+    farthest = np.maximum(high, -low)
     a = np.minimum(standard.spread * (count / dot(y, y)) ** 0.5, FARTHEST / farthest)
     b = 0 * a - standard.centre(np.log(failures / np.add.reduce(exposed)))
 

@@ -45,7 +45,7 @@ def summit(surface: LifetimeSurface, near: Params | None = None) -> Peak:
     """
     if not surface.names:
         return _searched(surface, near)
-    whole = surface.uncollapsed() if surface.multiplier else surface
+    whole = surface.uncollapsed()
     peak, only = concave_peak(whole, None if near is None else _free(whole, near)) or (None, False)
     if peak is None or (not only and _thorough(surface, near)) or not _confirmed(whole, peak):
         return _searched(surface, near)
