@@ -25,6 +25,13 @@ class Weibull(bc.Family):
         return bc.math.exp(-((t / scale) ** shape))
 
 
+class Lognormal(bc.Family):
+    parameters = {"mu": "real", "sigma": "positive"}
+
+    def cdf(self, t, mu, sigma):
+        return bc.math.erfc((mu - bc.math.log(t)) / sigma / 2**0.5) / 2
+
+
 class Gompertz(bc.Family):
     parameters = {"shape": "positive", "scale": "positive"}
 
@@ -39,7 +46,12 @@ class GeneralizedExponential(bc.Family):
         return (1 - bc.math.exp(-t / scale)) ** shape
 
 
-TYPED = {"weibull": Weibull, "gompertz": Gompertz, "generalized_exponential": GeneralizedExponential}
+TYPED = {
+    "weibull": Weibull,
+    "lognormal": Lognormal,
+    "gompertz": Gompertz,
+    "generalized_exponential": GeneralizedExponential,
+}
 
 
 def data(rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +112,8 @@ def typed(name: str) -> list[str]:
         bc.fit(sample, family, method=method, seed=1).summary()
 
     def study(family: object) -> None:
-        bc.study(bc.lifetime(family, shape=0.5, scale=100), plan, reps=50, seed=1, progress=False)
+        values = {"mu": 4, "sigma": 1} if name == "lognormal" else {"shape": 0.5, "scale": 100}
+        bc.study(bc.lifetime(family, **values), plan, reps=50, seed=1, progress=False)
 
     fits = (partial(ours, *data(rows)) for rows in TYPED_ROWS)
     tasks = (*fits, *(partial(posterior, method) for method in METHODS), study)

@@ -68,21 +68,7 @@ def refits(side):
     return found
 
 
-def many_rows():
-    import numpy as np
-
-    import bayescens as bc
-
-    rng = np.random.default_rng(1)
-    lives, limits = 10 * rng.weibull(1.5, 100_000), rng.uniform(0, 25, 100_000)
-    sample = bc.Sample.right_censored(np.minimum(lives, limits), lives < limits)
-    bc.fit(bc.datasets.load("insulating_fluid"), "weibull", seed=1)
-    began = time.perf_counter()
-    bc.fit(sample, "weibull", seed=1, progress=False)
-    return time.perf_counter() - began
-
-
-WORK = {"first": lambda side: timed(side, REMOVALS)[0], "refits": refits, "many": many_rows}
+WORK = {"first": lambda side: timed(side, REMOVALS)[0], "refits": refits}
 
 
 def in_new_process(*arguments, **environment):
@@ -112,7 +98,6 @@ def main():
         ('refit, backend="pymc"', hand[REMOVALS][0], public[REMOVALS][0], ""),
     ):
         print(f"{label:36}{theirs:9.2f} s{mine:9.2f} s{theirs / mine:10.1f}{target:>8}")
-    print(f"{'Weibull, 100,000 rows':47}{in_new_process('many'):9.2f} s")
     for task in ours:
         for label, side in (("pm.sample", hand), ("bayescens", ours)):
             print(f"posterior means, {task}, by {label}:", *(f"{mean:.3g}" for mean in side[task][1]))
