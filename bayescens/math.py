@@ -171,13 +171,15 @@ def log_ndtr(x: Operand) -> Operand:
 
 
 def normal_tail(z: Operand) -> tuple[Operand, Operand]:
-    """Return the log of the smaller tail of the standard normal distribution at a tensor, and of Mills's ratio.
-
-    PyTensor's erfcx would do, but it keeps Numba from caching a model, and its gradient cancels for large values.
-    """
+    """Return the log of the smaller tail of the standard normal distribution, and of Mills's ratio."""
     depth = where(z < 0.0, -z, z)  # unlike abs, it has a slope at 0
+    log_mills = _log_mills(depth) if is_tensor(z) else log(special.erfcx(depth * _ROOT_HALF) * np.sqrt(np.pi / 2))
+    return log_mills - depth**2 / 2 - _LOG_ROOT_TAU, log_mills
+
+
+def _log_mills(depth: Operand) -> Operand:
+    """Do without PyTensor's erfcx, which keeps Numba from caching a model, and whose gradient cancels far out."""
     near, far = minimum(depth, 28.0) * _ROOT_HALF, maximum(depth, 28.0)
     w = far**-2.0
     asymptote = -log(far) - w + 2.5 * w**2 - 37 / 3 * w**3 + 353 / 4 * w**4
-    log_mills = where(depth < 28.0, near**2 + log(erfc(near)) + _LOG_ROOT_TAU + _LOG_HALF, asymptote)
-    return log_mills - depth**2 / 2 - _LOG_ROOT_TAU, log_mills
+    return where(depth < 28.0, near**2 + log(erfc(near)) + _LOG_ROOT_TAU + _LOG_HALF, asymptote)

@@ -8,15 +8,11 @@ from bayescens._numerics.tails import LOG_HUGE, NEGLIGIBLE, log_cdf
 from bayescens._types import Array, Operand
 from bayescens.math import (
     _LOG_HALF,
-    _LOG_ROOT_TAU,
     exp,
     is_tensor,
     library,
     log,
     log1p,
-    log_ndtr,
-    maximum,
-    minimum,
     normal_tail,
     where,
 )
@@ -26,18 +22,23 @@ _UNDERFLOW = 1e-280
 
 def normal_hazards(z: Operand) -> tuple[Operand, Operand]:
     """Return ``log H`` and the log hazard of the standard normal distribution."""
-    far_left = z < -9.0  # there F < 1e-18, so H = F
-    if is_tensor(z):
-        # One evaluation of the tail serves every branch, which keeps the graph quick to compile.
-        log_tail, log_mills = normal_tail(z)
-        log_s = where(z < 0.0, log1p(-exp(log_tail)), log_tail)
-        log_h = where(far_left, log_tail, log(where(far_left, 1.0, -log_s)))
-        return log_h, where(z < 0.0, log_tail - log_s, 0.0) - log_mills
-    log_s = log_ndtr(-maximum(z, -9.0))
-    log_h = where(far_left, log_ndtr(minimum(z, -9.0)), log(-log_s))
-    # On the right, log f - log S cancels; the scaled error function is Mills's ratio itself.
-    mills = special.erfcx(maximum(z, 0.0) * np.sqrt(0.5)) * np.sqrt(np.pi / 2)
-    return log_h, where(z < 0.0, -(z**2) / 2 - _LOG_ROOT_TAU - log_s, -log(mills))
+    log_h, log_odds, log_mills = _normal_parts(z)
+    return log_h, log_odds - log_mills
+
+
+def normal_rise(z: Operand) -> tuple[Operand, Operand]:
+    """Return ``log H`` of the standard normal distribution, and the log of its slope."""
+    log_h, log_odds, log_mills = _normal_parts(z)
+    return log_h, (log_odds - log_h) - log_mills
+
+
+def _normal_parts(z: Operand) -> tuple[Operand, Operand, Operand]:
+    """Return ``log H``, the log of the smaller tail over S, and that of Mills's ratio, from one look at the tail."""
+    left, far_left = z < 0.0, z < -9.0  # there F < 1e-18, so H = F
+    log_tail, log_mills = normal_tail(z)
+    log_s = where(left, log1p(-exp(log_tail)), log_tail)
+    log_h = where(far_left, log_tail, log(where(far_left, 1.0, -log_s)))
+    return log_h, where(left, log_tail - log_s, 0.0), log_mills
 
 
 def normal_at(log_h: Operand) -> Operand:

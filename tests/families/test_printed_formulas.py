@@ -79,6 +79,13 @@ def test_tails_far_beyond_floating_point():
     assert log_hazard == approx(np.log(power) + (power - 1) * np.log(t), rel=1e-12)
 
 
+def test_the_hazard_does_not_go_on_growing_where_its_integral_overflows():
+    """If it did while log H stood still, a small multiplier would make the likelihood unbounded."""
+    family, t = printed("kumaraswamy weibull")(), 2 * np.exp([0.6, 0.8, 9])
+    assert family.log_hazards(t, a=2, b=1, k=1000)[0] == approx([600, np.inf, np.inf])
+    assert np.isfinite(family.log_hazards(t, a=2, b=1e-300, k=1000)[1]).tolist() == [True, False, False]
+
+
 def test_a_parameter_near_its_limit_gives_the_limiting_family():
     t = np.array([1e-30, 0.5, 300])
     for name, params in (("exponential-poisson", {"a": 1e-30, "b": 1}), ("nadarajah-haghighi", {"a": 1, "b": 1})):

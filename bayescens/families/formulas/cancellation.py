@@ -16,6 +16,7 @@ from bayescens._types import Array
 from bayescens.families.formulas.logarithms import Logarithms
 from bayescens.families.formulas.nodes import ONE, ZERO, Node, constant, in_order, node, where
 from bayescens.families.formulas.program import evaluate
+from bayescens.families.formulas.terms import collected
 
 _FAR = 1e100  # the logarithm of the time at which limits are tried
 _CONDITIONS = ("less", "less_equal", "bitwise_and", "bitwise_or", "invert")
@@ -143,18 +144,7 @@ class Rewriter:
 
     def _collected(self, x: Node) -> Node:
         """Return a sum of parameters with its like terms collected, so that ``1 - (1 - a)`` is ``a``."""
-        counts: dict[Node, float] = {}
-
-        def count(y: Node, weight: float) -> None:
-            if y.op in ("add", "negative"):
-                for term in y.args:
-                    count(term, weight if y.op == "add" else -weight)
-            else:
-                key, weight = (ONE, weight * y.label) if y.op == "constant" else (y, weight)
-                counts[key] = counts.get(key, 0.0) + weight
-
-        count(x, 1.0)
-        terms = [y * weight for y, weight in sorted(counts.items(), key=lambda item: item[0] is not ONE) if weight]
+        terms = collected(x)
         if len(terms) == 2 and terms[0] is ONE and -terms[1] in self.units:
             return node("add", *terms, sign=1)
         return reduce(Node.__add__, terms, ZERO)

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 
 from bayescens.families.formulas.nodes import ONE, ZERO, Node, constant, in_order, node, where
-from bayescens.families.formulas.program import slope
+from bayescens.families.formulas.program import HELD, slope
+from bayescens.families.formulas.terms import monomials, simplified
 
 _SMALL = constant(-40)  # below e**-40, expm1(x), log1p(x) and sin(x) are x
-_LARGE = constant(700)  # a value is held to e**700, which keeps what follows from it finite
+_LARGE = constant(HELD)
 _HALF = constant(-0.7)
 _NEARLY_ZERO = constant(1e-150)
 
@@ -33,13 +34,16 @@ class Logarithms:
     def hazards(self, cumulative_hazard: Node, time: Node, age: Node) -> tuple[Node, Node]:
         """Return ``log H`` and the log hazard, from the slope of the former in the log of the age in the support."""
         log_h, log_age = self.log(cumulative_hazard), self.log(age)
-        rise = slope(log_h, {time: self.value(age), log_age: ONE})
-        log_hazard = log_h + (node("log_or_zero", rise) - log_age if rise is not ONE else -log_age)
+        factor, size = _apart(slope(log_h, {time: self.value(age), log_age: ONE}))
+        log_hazard = log_h + (size + ((ZERO if factor is ONE else node("log_or_zero", factor)) - log_age))
         used = in_order([log_h])
         if any(x.op == "log_or_zero" for x in used):
             log_hazard = where(node("less_equal", log_h, constant(-np.inf)), log_h, log_hazard)
-        if _LARGE in used:
-            held = node("bitwise_and", node("less", constant(500), log_h), node("less_equal", rise, ZERO))
+        if _LARGE in used or any(x.op == "mirror" for x in used):
+            level = node("less_equal", factor, ZERO)
+            if size is not ZERO:
+                level = node("bitwise_or", level, node("less_equal", size, constant(-np.inf)))
+            held = node("bitwise_and", node("less", constant(500), log_h), level)
             log_h, log_hazard = (where(held, constant(np.inf), x) for x in (log_h, log_hazard))
         return log_h, log_hazard
 
@@ -111,12 +115,52 @@ class Logarithms:
     def _log_near_one(self, whole: Node, excess: Node) -> tuple[Node, Node]:
         """Return the signed logarithm of ``log(whole)``, where ``whole = 1 + excess`` and both are accurate."""
         sign, size = self.signed(excess)
-        raised, rest = _raised(size)
         if excess.sign > 0:
-            lowered = node("lowered", raised, -_SMALL)
-            return _scaled(node("log1p", node("exp", lowered)) + node("frozen", raised - lowered), 1, rest)
+            return ONE, from_odds(size)
+        if excess.sign < 0 and (log_h := self._linked(whole, excess)):
+            return -ONE, log_h
+        raised, rest = _raised(size)
         near = node("log1p", sign * node("exp", node("lowered", raised, _HALF)))
         return _scaled(where(node("less", size, _HALF), near, self.log(whole)), excess.sign, rest)
+
+    def _linked(self, survival: Node, excess: Node) -> Node | None:
+        """Return ``log H`` with no choice between the tails, if a survival function and its excess have such a form."""
+        if (-excess).op == "exp" and (log_f := (-excess).args[0]).sign < 0 and survival is -node("expm1", log_f):
+            return link("mirror", self.log(-log_f))
+        log_f, log_s = simplified(self.log(-excess)), simplified(self.log(survival))
+        if log_f.op == "log_ndtr" and log_s is node("log_ndtr", -log_f.args[0]):
+            return link("normal", log_f.args[0])
+        log_odds = simplified(log_f - log_s)
+        return from_odds(log_odds) if monomials(log_odds) < np.inf else None
+
+
+def link(name: str, x: Node) -> Node:
+    """Return the value of one of a program's links."""
+    return node("link_value", node(name, x))
+
+
+def from_odds(log_odds: Node) -> Node:
+    """Return ``log(log(1 + odds))``."""
+    raised, rest = _raised(log_odds)
+    lowered = node("lowered", raised, -_SMALL)
+    return node("log", node("log1p", node("exp", lowered)) + node("frozen", raised - lowered)) + rest
+
+
+def _apart(product: Node) -> tuple[Node, Node]:
+    """Take the slopes of links out of a product. Return what is left, and the sum of their logarithms."""
+    match product.op, product.args:
+        case "exp", [a] if a.op == "link_slope":
+            return ONE, a
+        case "negative", [a]:
+            factor, size = _apart(a)
+            return -factor, size
+        case "multiply", [a, b]:
+            (factor, size), (other_factor, other_size) = _apart(a), _apart(b)
+            return factor * other_factor, size + other_size
+        case "divide", [a, b]:
+            factor, size = _apart(a)
+            return factor / b, size
+    return product, ZERO
 
 
 def _raised(size: Node) -> tuple[Node, Node]:

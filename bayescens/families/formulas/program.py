@@ -9,10 +9,13 @@ from scipy import special
 
 from bayescens import math
 from bayescens._numerics.jets import Jet
+from bayescens._numerics.special import normal_rise
+from bayescens._numerics.tails import mirror
 from bayescens._types import Operand
 from bayescens.families.formulas.nodes import ONE, ZERO, Node, constant, in_order, node, where
 
 _ROOT_TAU = float(np.sqrt(2 * np.pi))
+HELD = 700.0  # a value is held to e**700, which keeps what follows from it finite
 
 
 def _tensor_mills(z: Operand) -> Operand:
@@ -23,6 +26,11 @@ def _tensor_mills(z: Operand) -> Operand:
 def _tensor_log(x: Operand) -> Operand:
     zero = (x >= 0) & (x <= 0)  # where a bare logarithm would put NaN into every gradient
     return math.where(zero, -np.inf, math.log(math.where(zero, 1.0, x)))
+
+
+def _held_mirror(log_h: Operand) -> tuple[Operand, Operand]:
+    mirrored, log_slope = mirror(log_h)
+    return mirrored, math.where(log_h > HELD, -np.inf, log_slope)
 
 
 def _same(x: Operand) -> Operand:
@@ -48,6 +56,11 @@ _ON_TENSORS: dict[str, Callable[..., Any]] = {
     "raised": math.maximum,
     "lowered": math.minimum,
     "frozen": _same,
+    # A link is a function that the built-in families use too. It gives a value, and the log of the size of its slope.
+    "mirror": _held_mirror,
+    "normal": normal_rise,
+    "link_value": operator.itemgetter(0),
+    "link_slope": operator.itemgetter(1),
 }
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name, None) or getattr(special, name, function) for name, function in _ON_TENSORS.items()},
@@ -86,12 +99,13 @@ def _slope(y: Node, slopes: list[Node]) -> Node:
         "ndtr": lambda: node("exp", a * a / -2) * da / _ROOT_TAU,
         "gammaln": lambda: node("digamma", a) * da,
         "log_ndtr": lambda: node("inverse_mills", a) * da,
+        "link_value": lambda: node("exp", node("link_slope", a)) * (-da if a.op == "mirror" else da),
         "abs": lambda: where(node("less", a, ZERO), -ONE, ONE) * da,
         "where": lambda: where(a, slopes[1], db),
         "maximum": lambda: where(node("less", a, b), db, da),
         "minimum": lambda: where(node("less", b, a), db, da),
         **dict.fromkeys(("log", "log_or_zero"), lambda: da / a),
-        **dict.fromkeys(("raised", "lowered"), lambda: da),
+        **dict.fromkeys(("raised", "lowered", "mirror", "normal"), lambda: da),
         **dict.fromkeys(("frozen", "less", "less_equal", "bitwise_and", "bitwise_or", "invert"), lambda: constant(0)),
     }
     return rules[y.op]()
