@@ -126,7 +126,7 @@ class Family:
             # A NaN is taken for an overflow, which lies to the right.
             return first_true(lambda t: ~(self.log_survival(t, **params) > log_s), *self.support(**params), shape)
 
-        if not self._has_exact_hazard():
+        if not self._has_exact_hazard() or np.all(self.support(**kwargs)[0] == -np.inf):
             return bisect(log_h, kwargs, shape)
         t = inverse.by_newton(self, log_h, kwargs, shape)
         if (left := np.isnan(t)).any():

@@ -3,6 +3,7 @@
 import inspect
 
 import numpy as np
+from scipy import special
 
 import bayescens as bc
 
@@ -59,6 +60,7 @@ PRINTED = {
     "sine weibull": ("cdf", lambda m, t, k, s: m.sin(m.pi / 2 * weibull(m, t, k, s))),
     "half-cauchy": ("cdf", lambda m, t, s: 2 / m.pi * m.arctan(t / s)),
     "lognormal": ("cdf", lambda m, t, r, s: normal(m, (m.log(t) - r) / s)),
+    "lognormal by erf": ("cdf", lambda m, t, r, s: 0.5 + 0.5 * m.erf((m.log(t) - r) / s / m.sqrt(2))),
     "birnbaum-saunders": ("cdf", lambda m, t, a, s: normal(m, (m.sqrt(t / s) - m.sqrt(s / t)) / a)),
     "generalized half-normal": ("cdf", lambda m, t, k, s: 2 * normal(m, (t / s) ** k) - 1),
     "piecewise": ("cdf", lambda m, t, a, b: m.where(t < 1, 1 - m.exp(-a * t), 1 - m.exp(-a - b * (t - 1)))),
@@ -97,21 +99,41 @@ PRINTED = {
     "unit teissier": ("cdf", lambda m, t, a: t**-a * m.exp(-(t**-a) + 1)),
 }
 
+# Distribution functions on the whole real line, of the standard score.
+STANDARDISED = {
+    "normal": lambda m, z, a: normal(m, z),
+    "power normal": lambda m, z, a: normal(m, z) ** a,
+    "exponentially modified normal": lambda m, z, a: normal(m, z) - m.exp(a * a / 2 - a * z) * normal(m, z - a),
+    "normal mixture": lambda m, z, a: normal(m, z) / 4 + 0.75 * normal(m, z / a - 1),
+    "logistic by tanh": lambda m, z, a: (1 + m.tanh(z / 2)) / 2,
+    "generalized logistic": lambda m, z, a: (1 + m.exp(-z)) ** -a,
+    "hyperbolic secant": lambda m, z, a: 2 / m.pi * m.arctan(m.exp(z)),
+    "exponentiated gumbel": lambda m, z, a: 1 - (1 - m.exp(-m.exp(-z))) ** a,
+    "skew laplace": lambda m, z, a: m.where(z < 0, a / (1 + a) * m.exp(z), 1 - m.exp(-a * z) / (1 + a)),
+    "log erlang": lambda m, z, a: 1 - (1 + m.exp(z)) * m.exp(-m.exp(z)),
+}
+ON_THE_LINE = {
+    f"real {name}": ("cdf", lambda m, t, r, s, a, cdf=cdf: cdf(m, (t - r) / s, a)) for name, cdf in STANDARDISED.items()
+}
+FORMULAS = PRINTED | ON_THE_LINE
+
 
 class Functions:
-    pi = np.pi
+    pi, erf = np.pi, special.erf
 
     def __getattr__(self, name):
         return getattr(bc.math, name, None) or getattr(np, name)
 
 
 def printed(name):
-    form, formula = PRINTED[name]
-    names = list(inspect.signature(formula).parameters)[2:]
+    form, formula = FORMULAS[name]
+    names = [x.name for x in inspect.signature(formula).parameters.values() if x.default is x.empty][2:]
     members = {
         "parameters": {x: {"r": "real", "u": "unit"}.get(x, "positive") for x in names},
         form: lambda self, t, **params: formula(Functions(), t, **params),
     }
     if name.startswith("unit"):
         members["support"] = lambda self, **params: (0, 1)
+    if name in ON_THE_LINE:
+        members["support"] = lambda self, **params: (-np.inf, np.inf)
     return type("Printed", (bc.Family,), members)

@@ -14,7 +14,7 @@ from bayescens.families.formulas.nodes import in_order
 from bayescens.families.formulas.tracing import traced
 from bayescens.families.registry import resolve
 from bayescens.math import exp, log
-from tests.families.printed import PRINTED, printed
+from tests.families.printed import FORMULAS, ON_THE_LINE, PRINTED, printed
 
 EXACT = SimpleNamespace(**vars(mp) | {"arctan": mp.atan, "where": lambda condition, a, b: a if condition else b})
 MEMBERS = [
@@ -31,7 +31,7 @@ def member(family, values):
 @mp.workdps(650)
 def exact(name, t, params):
     """Return log H and the log hazard, by evaluating the formula as it stands with 650 digits."""
-    form, formula = PRINTED[name]
+    form, formula = FORMULAS[name]
     to_hazard = {"cdf": lambda x: -mp.log(1 - x), "survival": lambda x: -mp.log(x), "log_survival": lambda x: -x}
     t, values = mp.mpf(float(t)), {key: mp.mpf(x) for key, x in params.items()}
     step = t * mp.mpf(10) ** -40
@@ -52,6 +52,17 @@ def test_both_tails_match_mpmath(name):
         assert family.log_survival(t[held], **params) == approx(-np.exp(want[0]), rel=1e-9, abs=0)
         roomy = np.abs(t[held] - 1) > 1e-6
         assert want[0][roomy] == approx(LOG_H[held][roomy], abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ON_THE_LINE)
+@pytest.mark.parametrize(("r", "s", "a"), [(0.0, 1.0, 0.7), (5000.0, 0.5, 3.0), (-3e-20, 1e-20, 1.5)])
+def test_both_tails_on_the_real_line_match_mpmath(name, r, s, a):
+    family, params = resolve(printed(name)), {"r": r, "s": s, "a": a}
+    t = family.time_at(LOG_H, **params)
+    want = np.array([exact(name, x, params) for x in t]).T
+    assert np.array(family.log_hazards(t, **params)) == approx(want, rel=1e-10, abs=1e-10)
+    assert family.log_survival(t, **params) == approx(-np.exp(want[0]), rel=1e-9, abs=0)
+    assert want[0] == approx(LOG_H, abs=1e-8)
 
 
 class Chen(bc.Family):
@@ -95,7 +106,10 @@ def test_a_parameter_near_its_limit_gives_the_limiting_family():
 
 @pytest.mark.parametrize(
     ("name", "changed"),
-    [("kumaraswamy weibull", {}), ("transmuted", {"r": 0.0}), ("lognormal", {}), ("generalized bilal", {})],
+    [
+        ("transmuted", {"r": 0.0}),
+        *((name, {}) for name in ("kumaraswamy weibull", "lognormal", "generalized bilal", "real power normal")),
+    ],
 )
 def test_tensors_give_the_same_values_and_their_gradient(name, changed):
     import pytensor

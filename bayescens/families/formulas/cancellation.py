@@ -233,7 +233,8 @@ class Rewriter:
                     return constant(np.pi / 2), -node("arctan", ONE / u)
                 return node("arctan", a), node("arctan", da / (a * u + 1))
             case "erf" if a is ZERO:
-                return ONE, node("ndtr", u * -_ROOT_TWO) * -2
+                below, above = (node("ndtr", u * k) for k in (_ROOT_TWO, -_ROOT_TWO))
+                return (-ONE, below * 2) if self.small(below, end) else (ONE, above * -2)
             case "ndtr" if a is ZERO:
                 return (
                     (constant(0.5), node("erf", u / _ROOT_TWO) / 2) if self.small(u, end) else (ONE, -node("ndtr", -u))

@@ -32,10 +32,10 @@ class Logarithms:
         return self.value(x) if self._tame(x) else sign * node("exp", size)
 
     def hazards(self, cumulative_hazard: Node, time: Node, age: Node) -> tuple[Node, Node]:
-        """Return ``log H`` and the log hazard, from the slope of the former in the log of the age in the support."""
+        """Return ``log H``, and the log of the slope of H in the log of the age in the support."""
         log_h, log_age = self.log(cumulative_hazard), self.log(age)
         factor, size = _apart(slope(log_h, {time: self.value(age), log_age: ONE}))
-        log_hazard = log_h + (size + ((ZERO if factor is ONE else node("log_or_zero", factor)) - log_age))
+        log_hazard = log_h + (size if factor is ONE else size + node("log_or_zero", factor))
         used = in_order([log_h])
         if any(x.op == "log_or_zero" for x in used):
             log_hazard = where(node("less_equal", log_h, constant(-np.inf)), log_h, log_hazard)
@@ -116,7 +116,7 @@ class Logarithms:
         """Return the signed logarithm of ``log(whole)``, where ``whole = 1 + excess`` and both are accurate."""
         sign, size = self.signed(excess)
         if excess.sign > 0:
-            return ONE, from_odds(size)
+            return ONE, _from_odds(size)
         if excess.sign < 0 and (log_h := self._linked(whole, excess)):
             return -ONE, log_h
         raised, rest = _raised(size)
@@ -126,20 +126,29 @@ class Logarithms:
     def _linked(self, survival: Node, excess: Node) -> Node | None:
         """Return ``log H`` with no choice between the tails, if a survival function and its excess have such a form."""
         if (-excess).op == "exp" and (log_f := (-excess).args[0]).sign < 0 and survival is -node("expm1", log_f):
-            return link("mirror", self.log(-log_f))
+            return _link("mirror", self.log(-log_f))
         log_f, log_s = simplified(self.log(-excess)), simplified(self.log(survival))
         if log_f.op == "log_ndtr" and log_s is node("log_ndtr", -log_f.args[0]):
-            return link("normal", log_f.args[0])
+            return _link("normal", log_f.args[0])
         log_odds = simplified(log_f - log_s)
-        return from_odds(log_odds) if monomials(log_odds) < np.inf else None
+        match (-excess).op, (-excess).args:
+            case "divide", [part, Node(op="add", args=[a, b])] if part in (a, b) and a.sign == b.sign == 1:
+                log_odds = self.log(part) - self.log(b if part is a else a)
+        return _from_odds(log_odds) if monomials(log_odds) < np.inf else None
 
 
-def link(name: str, x: Node) -> Node:
+def score_terms(log_h: Node) -> float:
+    """Count the `monomials` of z, if ``log H`` is that of an extreme value, normal or logistic distribution at z."""
+    standard = (z for z in in_order([log_h]) if log_h in (z, _link("mirror", z), _link("normal", z), _from_odds(z)))
+    return min(map(monomials, standard))
+
+
+def _link(name: str, x: Node) -> Node:
     """Return the value of one of a program's links."""
     return node("link_value", node(name, x))
 
 
-def from_odds(log_odds: Node) -> Node:
+def _from_odds(log_odds: Node) -> Node:
     """Return ``log(log(1 + odds))``."""
     raised, rest = _raised(log_odds)
     lowered = node("lowered", raised, -_SMALL)

@@ -1,6 +1,6 @@
 """Expressions as graphs in which equal parts are one object, so that each is evaluated once."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -91,6 +91,14 @@ def in_order(outputs: Iterable[Node], known: Container[Node] = ()) -> list[Node]
     for x in outputs:
         visit(x)
     return list(order)
+
+
+def substituted(outputs: Sequence[Node], new: dict[Node, Node]) -> list[Node]:
+    """Return the outputs with some of their nodes replaced."""
+    new = dict(new)
+    for x in in_order(outputs, new):
+        new[x] = node(x.op, *map(new.__getitem__, x.args), sign=x.sign) if x.timed else x
+    return [new[x] for x in outputs]
 
 
 def _as_node(x: Node | float) -> Node:

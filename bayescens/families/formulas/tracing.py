@@ -9,8 +9,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bayescens._types import Operand
 from bayescens.families.formulas.cancellation import Rewriter
-from bayescens.families.formulas.logarithms import Logarithms
-from bayescens.families.formulas.nodes import Node, constant, node
+from bayescens.families.formulas.logarithms import Logarithms, score_terms
+from bayescens.families.formulas.nodes import Node, constant, node, substituted
 from bayescens.families.formulas.program import Program
 from bayescens.families.formulas.series import with_series
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 Step = tuple[Any, ...]  # an operation, then for each argument the number of an earlier step or a `_literal`
 
 _ENDS = ("lower end", "upper end")
+_REAL_LINE = (-np.inf, np.inf)
 _TRIALS = {"positive": (0.4, 2.5), "real": (0.1, 0.9), "unit": (0.1, 0.9)}
 _LONGEST = 400  # steps
 
@@ -65,17 +66,23 @@ def _literal(x: Any) -> tuple[float]:
 
 
 class Formula:
-    """A log-survival function, compiled. Its methods take the time and the parameters, as arrays or tensors."""
+    """A log-survival function, compiled. Its methods take the time and the parameters, as arrays or tensors.
+
+    The rewriting works from the age within the support. On the whole real line, ``exp(t)`` serves as that age.
+    """
 
     def __init__(self, family: "Family", steps: tuple[Step, ...], ends: tuple[float | None, ...]) -> None:
         kinds, rng = family.parameters, np.random.default_rng(0)
+        real = ends == _REAL_LINE
+        ends = (0.0, np.inf) if real else ends
         params = {name: rng.uniform(*_TRIALS[kind], 6) for name, kind in kinds.items()}
         each = [family.support(**{name: x[i] for name, x in params.items()}) for i in range(6)]
         trials = params | dict(zip(_ENDS, np.array(each, dtype=float).T, strict=True))
         inputs = {name: node("input", label=name, sign=int(kinds.get(name, "real") != "real")) for name in trials}
         low, high = (inputs[name] if x is None else constant(x) for name, x in zip(_ENDS, ends, strict=True))
         time = node("input", label="t", sign=int(ends[0] is not None and ends[0] >= 0))
-        self.moving = None in ends
+        given, t = node("log", time) if real else time, node("input", label="t")
+        self.moving, self._replaced = None in ends, {given: t, time: node("exp", t)} if real else {}
         rewriter = Rewriter(
             time,
             low,
@@ -86,18 +93,28 @@ class Formula:
         nodes: list[Node] = []
         for op, *args in steps:
             if op == "input":
-                nodes.append(inputs.get(args[0], time))
+                nodes.append(inputs.get(args[0], given))
             else:
                 nodes.append(rewriter.apply(op, *(nodes[x] if isinstance(x, int) else constant(*x) for x in args)))
         self.log_s = with_series(nodes[-1], rewriter)
         if not self.log_s.timed:
             raise TypeError("the formula does not depend on the time")
-        self.hazards = Program(*Logarithms().hazards(-self.log_s, time, rewriter.age))
+        logarithms = Logarithms()
+        log_h, log_rise = logarithms.hazards(-self.log_s, time, rewriter.age)
+        self.hazards = self._program(log_h, log_rise if real else log_rise - logarithms.log(rewriter.age))
+
+    def _program(self, *outputs: Node) -> Program:
+        return Program(*(substituted(outputs, self._replaced) if self._replaced else outputs))
+
+    @cached_property
+    def score_terms(self) -> float:
+        """The number of terms in the standard score, or ``inf`` unless the formula is plainly a function of one."""
+        return score_terms(Logarithms().log(-self.log_s))
 
     @cached_property
     def survival(self) -> Program:
         """The program for ``log S`` alone."""
-        return Program(Logarithms().plain(self.log_s))
+        return self._program(Logarithms().plain(self.log_s))
 
     def inputs(self, family: "Family", t: Operand, params: Mapping[str, Operand]) -> dict[str, Operand]:
         """Return what a program needs."""
@@ -123,7 +140,7 @@ def traced(family: "Family", log_survival: Callable[..., Any]) -> Formula | None
         ends = tuple(None if isinstance(x, Symbol) else float(x) for x in family.support(**params))
     except Exception:
         ends = None, None
-    if ends[0] == -np.inf:  # the rewriting works from the age within the support
+    if ends[0] == -np.inf and ends != _REAL_LINE:
         return None
     return _compiled(family, tuple(family.parameters.values()), record, ends)
 
