@@ -15,6 +15,7 @@ from bayescens._types import Array, Operand, Params
 from bayescens.families.base import Family
 from bayescens.families.composite import Composite
 from bayescens.families.formulas.tracing import traced
+from bayescens.families.location_scale import plainly_location_scale
 from bayescens.families.registry import is_built_in
 from bayescens.families.variant import core
 
@@ -31,6 +32,11 @@ def typed_in(whole: Any) -> Iterator[Family]:
             yield from typed_in(part)
     elif isinstance(whole, Family) and not is_built_in(whole):
         yield whole
+
+
+def trusted(family: Family) -> bool:
+    """Tell whether a family that is one lifetime is computed as ours are, so that no fit need check its formula."""
+    return is_built_in(family) or plainly_location_scale(core(family))
 
 
 def loss_at(family: Family, t: float, params: Params) -> str:

@@ -5,9 +5,8 @@ import numpy as np
 from bayescens._types import Array, Params
 from bayescens.families.base import Family
 from bayescens.families.composite import Composite
-from bayescens.families.digits import loss_at, lost_for, typed_in
+from bayescens.families.digits import loss_at, lost_for, trusted, typed_in
 from bayescens.families.lifetimes import Lifetime, hazards_of
-from bayescens.families.registry import is_built_in
 from bayescens.models.base import leaves
 from bayescens.plans.base import Plan, lives_under
 from bayescens.plans.rows import TEST, Rows
@@ -23,7 +22,7 @@ def lost_digits(family: Family, rows: Rows, params: Params, noise: float) -> str
 
     Over so short a step an accurate ``log H`` moves as its hazard says, on one side at least, even at a corner.
     """
-    own = (part for part in leaves(family) if part.complete and not is_built_in(part.family))
+    own = (part for part in leaves(family) if part.complete and not trusted(part.family))
     # A multiplier that was taken out only shifts log H.
     params = dict.fromkeys(family.parameters, np.ones(1)) | dict(params)
     return next(filter(None, (_rough(x.family, x.select(rows), x.values(params), noise) for x in own)), None)

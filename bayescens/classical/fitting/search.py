@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from bayescens._numerics.newton import Peak, maximize
 from bayescens._types import Array, Params
 from bayescens.classical.fitting.concave import concave_peak
 from bayescens.classical.fitting.derivatives import exact_climb
-from bayescens.families.base import ClosedForm, Family
+from bayescens.families.base import ClosedForm
+from bayescens.families.digits import trusted
 from bayescens.families.registry import is_built_in
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, failures_by_part, leaves
@@ -61,16 +61,11 @@ def _free(surface: LifetimeSurface, params: Params) -> Array:
     return np.where(np.isfinite(free), free, 0.0)
 
 
-@lru_cache(maxsize=256)
-def _all_built_in(family: Family) -> bool:
-    return all(is_built_in(part.family) for part in leaves(family))
-
-
 def _confirmed(whole: LifetimeSurface, peak: Peak) -> bool:
     """Drop the peaks beyond floating point, and check the rest against any formula whose form only trial has shown."""
     if np.count_nonzero(far := np.abs(peak.at) >= LOG_LARGEST):
         peak.found[far[[any(whole.scales[name].bounded) for name in whole.names]].any(axis=0)] = False
-    if _all_built_in(whole.family):
+    if all(trusted(part.family) for part in leaves(whole.family)):
         return True
     gaps = np.abs(whole(peak.at) - peak.height) - 1e-10 * (np.abs(peak.height) + whole.rows.failures)
     return bool((gaps[peak.found] < 0).all())
