@@ -77,23 +77,27 @@ def maximize(
     floor: Array | None = None,
     local: bool = False,
     costly: bool = False,
+    rivals: Callable[[Array], Array] | None = None,
 ) -> Peak:
     """Climb from each column of ``start``, until within ``tolerance`` standard deviations of a peak.
 
     A NaN counts as minus infinity. ``frame`` is a guess at `Peak.frame`, which saves an iteration. A climb is
     given up once it is clear that it will end below its ``floor``. A ``local`` climb takes short steps, so as to
     stay on its own hill. A ``costly`` function is evaluated at fewer points, in more calls.
+
+    ``rivals`` takes the heights so far, and gives for each climb the height that it must pass to be of interest. One
+    that is slowing down is given up when, at its latest pace, it could not do so in the iterations that are left.
     """
     dimension, n = start.shape
     at = np.array(start, dtype=float)
     frames = np.array(np.broadcast_to(0.2 * np.eye(dimension) if frame is None else frame, (n, dimension, dimension)))
     height, found, idle = np.zeros(n), np.zeros(n, dtype=bool), np.zeros(n, dtype=int)
-    active = np.arange(n)
+    active, gained = np.arange(n), np.full(n, np.inf)
     if not dimension:
         height = function(at[:, None], active)[0]
         return Peak(at, height, frames, np.isfinite(height))
     offsets, to_gradient, to_curvature = _stencil(dimension)
-    for _ in range(iterations):
+    for left in range(iterations - 1, -1, -1):
         z, axes = at[:, active], frames[active]
         spacing = np.clip(3 * (_EPS * np.abs(height[active])) ** 0.25, 2e-3, 0.5)
         values = function(z[:, None] + (offsets @ axes.transpose(1, 2, 0)) * spacing, active)
@@ -136,6 +140,10 @@ def maximize(
         found[active] |= settled & (idle[active] >= _PATIENCE) & (distance < 1e-3)  # a noisy function
         if floor is not None:
             done |= usable & (bends > 0).all(axis=1) & (np.maximum(reached, here + 4 * distance**2) < floor[active])
+        if rivals is not None:
+            gain = reached - here
+            slowing, gained[active] = usable & (bends > 0).all(axis=1) & (gain < gained[active]), gain
+            done |= slowing & (reached + left * gain < rivals(height)[active])
         active = active[~done & (idle[active] < _PATIENCE) & np.isfinite(reached)]
         if not active.size:
             break

@@ -14,6 +14,7 @@ import numpy as np
 
 from bayescens import math
 from bayescens._numerics.newton import Peak, maximize
+from bayescens._numerics.ridges import ridge
 from bayescens._numerics.scales import DOMAINS, Range, take
 from bayescens._types import Array, Operand, Params
 from bayescens.errors import DataError
@@ -306,23 +307,9 @@ class LifetimeSurface(Surface):
                 break
         return best
 
-    def ridge(self, start: Array, samples: Array, first: Array) -> tuple[Array, Array]:
-        """Hold the first free number at each row of values and maximise over the rest. Return points and heights."""
-        owner, held = np.tile(samples, len(first)), first.ravel()
-
-        def rest(z: Array, i: Array) -> Array:
-            return self.take(owner[i])(np.concatenate([np.broadcast_to(held[i], (1, *z.shape[1:])), z]))
-
-        begin, columns = start[1:, owner], np.arange(len(owner))
-        if len(begin):
-            # Far along the ridge, the values that suited its middle may lie on a plateau.
-            trials = (
-                begin[:, None] + np.hstack([k * np.eye(len(begin)) for k in (0, 1.5, -1.5, 4, -4, 8, -8)])[..., None]
-            )
-            begin = trials[:, np.nan_to_num(rest(trials, columns), nan=-np.inf).argmax(axis=0), columns]
-        top = maximize(rest, begin, tolerance=1e-2, iterations=15, costly=self.rows.cost > 100)
-        heights = np.where(np.isfinite(top.height), top.height, -np.inf)
-        return np.vstack([held, top.at]).reshape(-1, *first.shape), heights.reshape(first.shape)
+    def ridge(self, start: Array, first: Array, rough: bool = False) -> tuple[Array, Array]:
+        """Return the highest points, and their heights, with the first free number held at each row of values."""
+        return ridge(lambda free, index: self.take(index)(free), start, first, self.rows.cost > 100, rough)
 
     def scan_of_support(self, start: Array) -> Array:
         """Return values of the first free number, which moves the support, fine enough to show a ripple by its edge."""
@@ -335,7 +322,7 @@ class LifetimeSurface(Surface):
         A parameter that moves the support gives a posterior a second peak beside the data, behind a deep valley.
         """
         start, every = self.start(), np.arange(self.size)
-        points, heights = self.ridge(start, every, self.scan_of_support(start))
+        points, heights = self.ridge(start, self.scan_of_support(start))
         walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=-np.inf)
         hills = np.argsort(-np.where((heights > walled[:-2]) & (heights >= walled[2:]), heights, -np.inf), axis=0)
         starts = np.hstack([start, *(points[:, row, every] for row in hills[:HILLS])])

@@ -9,9 +9,9 @@ from bayescens._numerics.newton import Peak, maximize
 from bayescens._types import Array, Params
 from bayescens.classical.fitting.concave import concave_peak
 from bayescens.classical.fitting.derivatives import exact_climb
+from bayescens.classical.fitting.sketches import MANY_ROWS, STRATA, sketch
 from bayescens.families.base import ClosedForm
 from bayescens.families.digits import trusted
-from bayescens.families.registry import is_built_in
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, failures_by_part, leaves
 from bayescens.models.support import extremes, support_bound
@@ -20,8 +20,6 @@ from bayescens.plans.rows import Rows
 
 _SCAN = np.sinh(np.linspace(-3.2, 3.2, 21))  # around the start, in free numbers
 _LONG_SCAN = np.concatenate([[-300, -40], _SCAN, [40, 300]])
-_MANY_ROWS = 2000  # from here on a scan is slow, and is run on a sketch of the sample
-_STRATA = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2  # of a sketch; narrow at the ends, whose few units weigh most
 _MOST_SCANNED, _MOST_WORK = 4, 10**5  # a model's parameters; its rows times their square
 _CELLS = 2**17  # rows times samples scanned at a time
 _LEAST_FOR_JETS = 2000  # rows times samples times the square of the parameters
@@ -90,8 +88,8 @@ def _thorough(surface: LifetimeSurface, near: Params | None) -> bool:
     """Tell whether to look for other maxima even after a climb has found one."""
     family, rows = surface.family, surface.rows
     cheap = len(surface.names) == 1 or rows.size == 1
-    if len(surface.names) > 1 and rows.cost >= _MANY_ROWS:
-        cheap &= not is_built_in(family)
+    if len(surface.names) > 1 and rows.cost >= MANY_ROWS:
+        cheap &= not trusted(family)
     thorough = (cheap or not traits(family).fixed_support or len(family.parameters) > 2) and near is None
     if isinstance(family, Model):  # a scan costs the square of the parameters, and a sketch would lose the columns
         thorough &= rows.size == 1 and len(surface.names) <= _MOST_SCANNED
@@ -182,27 +180,10 @@ def _replace(peak: Peak, where: Array, new: Peak, chosen: Array | slice) -> None
     peak.frame[where], peak.found[where] = new.frame[chosen], new.found[chosen]
 
 
-def sketch(surface: LifetimeSurface, samples: Array) -> LifetimeSurface:
-    """Return a surface of much the same shape, on which one record stands for each stratum of similar ones."""
-    small = copy.copy(surface.take(samples))
-    rows = small.rows
-
-    def thinned(counts: Array, *ends: Array) -> Array:
-        """Return the new counts and then their ends."""
-        if not counts.any():
-            return np.empty((1 + len(ends), 0, rows.size))
-        columns = []
-        for column in np.stack([np.broadcast_to(x, (len(x), rows.size)).T for x in (counts, *ends)], axis=1):
-            n, *times = column[:, np.lexsort(column[1:]) if len(ends) > 1 else column[1].argsort()]
-            middles = np.searchsorted(n.cumsum(), n.sum() * (_STRATA[1:] + _STRATA[:-1]) / 2)
-            columns.append([n.sum() * np.diff(_STRATA), *(t[middles] for t in times)])
-        return np.stack(columns, axis=-1)
-
-    (failed, died), (alive, left) = thinned(rows.failed, rows.times), thinned(rows.exposed - rows.failed, rows.times)
-    counts, lower, upper = thinned(rows.counts, rows.lower, rows.upper)
-    exact = np.vstack([died, left]), np.vstack([failed, 0 * alive]), np.vstack([failed, alive])
-    small.rows = Rows(*exact, lower, upper, counts)
-    return small
+def _sketched(surface: LifetimeSurface) -> LifetimeSurface:
+    small = copy.copy(surface)
+    small.rows = sketch(surface.rows)
+    return surface if small.rows is surface.rows else small
 
 
 @np.errstate(all="ignore")
@@ -211,17 +192,16 @@ def highest_corner(surface: LifetimeSurface) -> tuple[Array, float]:
 
     The likelihood may have a cusp there, which no climb can settle on. This is for a batch of one.
     """
-    name, rows, only = surface.names[0], surface.rows, np.zeros(1, dtype=int)
+    name, rows = surface.names[0], surface.rows
     times, start = np.unique(np.vstack([rows.times, rows.lower, rows.upper])), surface.start()
     first = [surface.scan_of_support(start)[[0, -1], 0]]
     for end, movers in enumerate(traits(surface.family).movers):
         if tuple(movers) == (name,):
             free = surface.scales[name].free(support_bound(surface.family, name, end, times)[1])
             free = free[np.isfinite(free)]
-            free = free[np.unique((len(free) * _STRATA[:-1:5]).astype(int))] if len(free) > 40 else free
+            free = free[np.unique((len(free) * STRATA[:-1:5]).astype(int))] if len(free) > 40 else free
             first += [free - 1e-9, free + 1e-9]
-    small = surface if rows.cost < _MANY_ROWS or rows.timed else sketch(surface, only)
-    points, heights = small.ridge(start, only, np.concatenate(first)[:, None])
+    points, heights = _sketched(surface).ridge(start, np.concatenate(first)[:, None])
     best = points[:, heights.argmax()]
     return best, float(surface(best)[0])
 
@@ -231,12 +211,12 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
     # Only a closed form can be trusted far out, where a three-parameter family nears its limits slowly.
     offsets = _LONG_SCAN if isinstance(surface.family, ClosedForm) and len(surface.family.parameters) > 2 else _SCAN
     first = surface.scan_of_support(start)[:, samples] if moving else offsets[:, None] + start[0, samples]
-    if surface.rows.cost < _MANY_ROWS or surface.rows.timed:
-        points, heights = surface.ridge(start, samples, first)
-    else:
-        small = sketch(surface, samples)
-        points, heights = small.ridge(start[:, samples], np.arange(len(samples)), first)
-        heights = heights + np.nan_to_num(peak.height[samples] - small(peak.at[:, samples]), posinf=0, neginf=0)
+    part = surface.take(samples)
+    small = _sketched(part)
+    points, heights = small.ridge(start[:, samples], first, rough=small is not part)
+    if small is not part:
+        error = np.nan_to_num(peak.height[samples] - small(peak.at[:, samples]), posinf=0, neginf=0)
+        heights = heights + error
     walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=np.inf if moving else -np.inf)
     hills = np.where((heights > walled[:-2]) & (heights >= walled[2:]), heights, -np.inf)
     # An end that levels off below a known peak cannot overtake it, and beyond it lies only rounding error.
@@ -250,7 +230,10 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
         beside = first[np.clip([row - 1, row + 1], 0, len(first) - 1), columns]
         climbed = peak.found[samples] & (beside[0] < peak.at[0, samples]) & (peak.at[0, samples] < beside[1])
         climbed &= hills[row, columns] < peak.height[samples] + 1e-3
-        if not (todo := np.flatnonzero(np.isfinite(hills[row, columns]) & ~climbed)).size:
+        todo = np.flatnonzero(np.isfinite(hills[row, columns]) & ~climbed)
+        if todo.size and small is not part:
+            todo = todo[_within_reach(small.take(todo), points[:, row[todo], todo], (known - error)[todo])]
+        if not todo.size:
             continue
         which = samples[todo]
         new = _climb(surface, points[:, row[todo], todo], which, local=True)
@@ -261,6 +244,13 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
         else:
             better = (lead > margin) | (new.found & ~peak.found[which] & (lead > -margin))
         _replace(peak, which[better], new, better)
+
+
+def _within_reach(small: LifetimeSurface, start: Array, heights: Array) -> Array:
+    """Mark the hills of a sketch whose tops are not far below some heights, by much more than a sketch can err."""
+    floor = heights - (20 + 0.01 * small.rows.units)
+    top = maximize(lambda z, i: small.take(i)(z), start, tolerance=1e-2, local=True, rivals=lambda _: floor)
+    return top.height >= floor
 
 
 def _with_multiplier(surface: LifetimeSurface, peak: Peak) -> Peak:
