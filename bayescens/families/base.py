@@ -9,7 +9,6 @@ import numpy as np
 
 from bayescens import math
 from bayescens._numerics.dual import Dual, value_and_slope
-from bayescens._numerics.roots import first_true
 from bayescens._types import Array, Operand, Params
 from bayescens.families import inverse
 from bayescens.families import means as _means
@@ -119,20 +118,7 @@ class Family:
     def time_at(self, *args: Any, **kwargs: Any) -> Operand:
         """Return the time at which the log cumulative hazard is ``log_h``: ``time_at(log_h, **parameters)``."""
         (log_h,) = args
-        shape = np.broadcast_shapes(np.shape(log_h), *map(np.shape, kwargs.values()))
-
-        def bisect(log_h: Operand, params: Params, shape: tuple[int, ...]) -> Array:
-            log_s = -np.exp(log_h)
-            # A NaN is taken for an overflow, which lies to the right.
-            return first_true(lambda t: ~(self.log_survival(t, **params) > log_s), *self.support(**params), shape)
-
-        if not self._has_exact_hazard() or np.all(self.support(**kwargs)[0] == -np.inf):
-            return bisect(log_h, kwargs, shape)
-        t = inverse.by_newton(self, log_h, kwargs, shape)
-        if (left := np.isnan(t)).any():
-            some = {name: np.broadcast_to(x, shape)[left] for name, x in kwargs.items()}
-            t[left] = bisect(np.broadcast_to(log_h, shape)[left], some, (left.sum(),))
-        return t
+        return inverse.by_routes([*self._quick_inverses(), inverse.by_bisection], self, log_h, kwargs)
 
     def log_time_at(self, *args: Any, **kwargs: Any) -> Operand:
         """Return the logarithm of `time_at`. A closed form keeps it finite where the time overflows."""
@@ -168,8 +154,11 @@ class Family:
         """Return priors to use in place of the derived defaults, for some or all of the parameters."""
         return {}
 
-    def _has_exact_hazard(self) -> bool:
-        return bool(traced(self, self.log_survival))
+    def _quick_inverses(self) -> list[inverse.Route]:
+        if not (formula := traced(self, self.log_survival)):  # its hazard may be too rough for Newton's method
+            return []
+        solved: list[inverse.Route] = [functools.partial(inverse.by_algebra, formula)] if formula.inverse else []
+        return [*solved, inverse.by_newton]
 
     def _hazards_anywhere(self, t: Operand, params: Params) -> tuple[Operand, Operand]:
         low, high = self.support(**params)

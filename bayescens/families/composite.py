@@ -11,6 +11,7 @@ from bayescens._interface.columns import Covariates, label
 from bayescens._types import Array, Operand, Params
 from bayescens.errors import DataError
 from bayescens.families.base import Family
+from bayescens.families.inverse import Route, by_newton
 
 Source = str | Callable[[Params], Operand]  # a parameter's name, or a function of the parameters that can be pickled
 
@@ -85,8 +86,8 @@ class Composite(Family):
     def _hazards_anywhere(self, t: Operand, params: Params) -> tuple[Operand, Operand]:
         return self.hazards(t, params)
 
-    def _has_exact_hazard(self) -> bool:
-        return True
+    def _quick_inverses(self) -> list[Route]:
+        return [by_newton]
 
     def log_hazards(self, t: Operand, /, **values: Operand) -> tuple[Operand, Operand]:
         return self.hazards(t, values)

@@ -65,6 +65,18 @@ def test_both_tails_on_the_real_line_match_mpmath(name, r, s, a):
     assert want[0] == approx(LOG_H, abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["chen", "nadarajah-haghighi", "kumaraswamy weibull", "dagum", "log-logistic", "lognormal", "real power normal"],
+)
+def test_a_formula_that_holds_the_time_once_is_solved_for_it(name, monkeypatch):
+    family = resolve(printed(name))
+    params = member(family, MEMBERS[0])
+    monkeypatch.delattr("bayescens.families.inverse.first_true")
+    monkeypatch.setattr("bayescens.families.inverse.by_newton", None)
+    assert [exact(name, t, params)[0] for t in family.time_at(LOG_H, **params)] == approx(LOG_H, rel=1e-12)
+
+
 class Chen(bc.Family):
     parameters = {"lam": "positive", "b": "positive"}
 

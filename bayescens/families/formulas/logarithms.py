@@ -19,6 +19,7 @@ class Logarithms:
 
     def __init__(self, extreme: Node | None = None) -> None:
         self.extreme = extreme
+        self._undoing: dict[Node, tuple[str, Node]] = {}  # for a value, the inverse of its function and its argument
         self.value, self.signed, self._tame = cache(self._value), cache(self._signed), cache(self._is_tame)
 
     def log(self, x: Node) -> Node:
@@ -46,6 +47,33 @@ class Logarithms:
             held = node("bitwise_and", node("less", constant(500), log_h), level)
             log_h, log_hazard = (where(held, constant(np.inf), x) for x in (log_h, log_hazard))
         return log_h, log_hazard
+
+    def score_terms(self, log_h: Node) -> float:
+        """Count the `monomials` of z, if ``log H`` is that of an extreme value, normal or logistic law at z."""
+        inverse, z = self._undoing.get(log_h, ("", log_h))
+        return np.inf if inverse == "from_odds" else monomials(z)
+
+    def solved(self, x: Node, unknown: Node, target: Node) -> Node | None:
+        """Return the value of ``unknown`` at which a node reaches a target, if each step between them can be undone."""
+        if x is unknown:
+            return target
+        if x in self._undoing:
+            inverse, argument = self._undoing[x]
+            return self.solved(argument, unknown, node(inverse, target))
+        match x.op, sorted(x.args, key=lambda y: not y.timed):
+            case "negative", [a]:
+                return self.solved(a, unknown, -target)
+            case "add", [a, b] if not b.timed:
+                return self.solved(a, unknown, target - b)
+            case "multiply", [a, b] if not b.timed:
+                return self.solved(a, unknown, target / b)
+            case "divide", [a, b] if not x.args[1].timed:
+                return self.solved(a, unknown, target * b)
+        return None
+
+    def _undone_by(self, inverse: str, value: Node, argument: Node) -> Node:
+        self._undoing[value] = inverse, argument
+        return value
 
     def _is_tame(self, x: Node) -> bool:
         """Tell whether a node is computed best as it stands, having no exponential that a logarithm has not undone."""
@@ -106,7 +134,8 @@ class Logarithms:
                 if x.op != "expm1" or x.sign < 0:
                     return _scaled(node(x.op, held), x.sign, rest)
                 if x.sign:  # with the very number that exp(a) has for its logarithm, so that a ratio of the two is 1
-                    return _scaled(-node("expm1", -held), 1, rest + self.value(a))
+                    log_odds = node("log", -node("expm1", -held)) + (rest + self.value(a))
+                    return ONE, self._undone_by("from_odds", log_odds, size)
                 above = node("maximum", held, ZERO)
                 below = node("expm1", held - above)
                 return _scaled(below - node("expm1", -above), x.sign, rest + above)
@@ -116,7 +145,7 @@ class Logarithms:
         """Return the signed logarithm of ``log(whole)``, where ``whole = 1 + excess`` and both are accurate."""
         sign, size = self.signed(excess)
         if excess.sign > 0:
-            return ONE, _from_odds(size)
+            return ONE, self._from_odds(size)
         if excess.sign < 0 and (log_h := self._linked(whole, excess)):
             return -ONE, log_h
         raised, rest = _raised(size)
@@ -126,33 +155,25 @@ class Logarithms:
     def _linked(self, survival: Node, excess: Node) -> Node | None:
         """Return ``log H`` with no choice between the tails, if a survival function and its excess have such a form."""
         if (-excess).op == "exp" and (log_f := (-excess).args[0]).sign < 0 and survival is -node("expm1", log_f):
-            return _link("mirror", self.log(-log_f))
+            return self._link("mirror", self.log(-log_f))
         log_f, log_s = simplified(self.log(-excess)), simplified(self.log(survival))
         if log_f.op == "log_ndtr" and log_s is node("log_ndtr", -log_f.args[0]):
-            return _link("normal", log_f.args[0])
+            return self._link("normal", log_f.args[0])
         log_odds = simplified(log_f - log_s)
         match (-excess).op, (-excess).args:
             case "divide", [part, Node(op="add", args=[a, b])] if part in (a, b) and a.sign == b.sign == 1:
                 log_odds = self.log(part) - self.log(b if part is a else a)
-        return _from_odds(log_odds) if monomials(log_odds) < np.inf else None
+        return self._from_odds(log_odds) if monomials(log_odds) < np.inf else None
 
+    def _link(self, name: str, x: Node) -> Node:
+        return self._undone_by(f"{name}_at", node("link_value", node(name, x)), x)
 
-def score_terms(log_h: Node) -> float:
-    """Count the `monomials` of z, if ``log H`` is that of an extreme value, normal or logistic distribution at z."""
-    standard = (z for z in in_order([log_h]) if log_h in (z, _link("mirror", z), _link("normal", z), _from_odds(z)))
-    return min(map(monomials, standard))
-
-
-def _link(name: str, x: Node) -> Node:
-    """Return the value of one of a program's links."""
-    return node("link_value", node(name, x))
-
-
-def _from_odds(log_odds: Node) -> Node:
-    """Return ``log(log(1 + odds))``."""
-    raised, rest = _raised(log_odds)
-    lowered = node("lowered", raised, -_SMALL)
-    return node("log", node("log1p", node("exp", lowered)) + node("frozen", raised - lowered)) + rest
+    def _from_odds(self, log_odds: Node) -> Node:
+        """Return ``log(log(1 + odds))``."""
+        raised, rest = _raised(log_odds)
+        lowered = node("lowered", raised, -_SMALL)
+        log_h = node("log", node("log1p", node("exp", lowered)) + node("frozen", raised - lowered)) + rest
+        return self._undone_by("to_odds", log_h, log_odds)
 
 
 def _apart(product: Node) -> tuple[Node, Node]:

@@ -9,8 +9,8 @@ from scipy import special
 
 from bayescens import math
 from bayescens._numerics.jets import Jet
-from bayescens._numerics.special import normal_rise
-from bayescens._numerics.tails import mirror
+from bayescens._numerics.special import normal_at, normal_rise
+from bayescens._numerics.tails import log_expm1_exp, log_log1pexp, mirror
 from bayescens._types import Operand
 from bayescens.families.formulas.nodes import ONE, ZERO, Node, constant, in_order, node, where
 
@@ -61,6 +61,11 @@ _ON_TENSORS: dict[str, Callable[..., Any]] = {
     "normal": normal_rise,
     "link_value": operator.itemgetter(0),
     "link_slope": operator.itemgetter(1),
+    # What undoes a step, on the way from log H to a time.
+    "mirror_at": lambda x: mirror(x)[0],
+    "normal_at": normal_at,
+    "to_odds": log_expm1_exp,
+    "from_odds": log_log1pexp,
 }
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name, None) or getattr(special, name, function) for name, function in _ON_TENSORS.items()},

@@ -9,7 +9,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bayescens._types import Operand
 from bayescens.families.formulas.cancellation import Rewriter
-from bayescens.families.formulas.logarithms import Logarithms, score_terms
+from bayescens.families.formulas.logarithms import Logarithms
 from bayescens.families.formulas.nodes import Node, constant, node, substituted
 from bayescens.families.formulas.program import Program
 from bayescens.families.formulas.series import with_series
@@ -69,6 +69,15 @@ class Formula:
     """A log-survival function, compiled. Its methods take the time and the parameters, as arrays or tensors.
 
     The rewriting works from the age within the support. On the whole real line, ``exp(t)`` serves as that age.
+
+    Attributes
+    ----------
+    hazards : Program
+        Gives ``log H`` and the log hazard.
+    inverse : Program or None
+        Takes ``log H`` in place of the time and gives the time, if the formula can be solved for it.
+    score_terms : float
+        The number of terms in the standard score, or ``inf`` unless the formula is plainly a function of one.
     """
 
     def __init__(self, family: "Family", steps: tuple[Step, ...], ends: tuple[float | None, ...]) -> None:
@@ -102,14 +111,13 @@ class Formula:
         logarithms = Logarithms()
         log_h, log_rise = logarithms.hazards(-self.log_s, time, rewriter.age)
         self.hazards = self._program(log_h, log_rise if real else log_rise - logarithms.log(rewriter.age))
+        log_h = logarithms.log(-self.log_s)
+        self.score_terms = logarithms.score_terms(log_h)
+        log_age = logarithms.solved(log_h, logarithms.log(rewriter.age), t)
+        self.inverse = log_age and Program(log_age if real else low + node("exp", log_age))
 
     def _program(self, *outputs: Node) -> Program:
         return Program(*(substituted(outputs, self._replaced) if self._replaced else outputs))
-
-    @cached_property
-    def score_terms(self) -> float:
-        """The number of terms in the standard score, or ``inf`` unless the formula is plainly a function of one."""
-        return score_terms(Logarithms().log(-self.log_s))
 
     @cached_property
     def survival(self) -> Program:
