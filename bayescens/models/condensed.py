@@ -29,25 +29,34 @@ def condensed(rows: Rows) -> Rows:
     )
 
 
-@np.errstate(all="ignore")
 def two_each(times: Array, counts: Array, columns: Columns, growth: float, middle: int) -> tuple[Array, Array, Columns]:
-    """Return the nodes and weights of Gauss's rule for each bin of log times with equal columns, and those columns.
+    """Return the nodes and weights of Gauss's rule for each bin of log times with equal columns, and those columns."""
+    used = np.flatnonzero(counts > 0)
+    times, counts, columns = times[used], counts[used], {key: x[used, 0] for key, x in columns.items()}
+    nodes, weights, members = gauss_rule(times, counts, binned(times, growth, middle, *columns.values()))
+    return nodes, weights, {key: x[members] for key, x in columns.items()}
+
+
+def binned(times: Array, growth: float, middle: int, *columns: Array) -> Array:
+    """Number bins of neighbouring times with equal columns.
 
     There are ``middle`` bins of equally many rows. Towards both ends, where a row weighs most and may bound a
     parameter, each is smaller than the last by the factor ``growth``, down to single rows.
     """
-    used = np.flatnonzero(counts > 0)
-    used = used[times[used].argsort()]
-    times, counts, columns, n = times[used], counts[used], {key: x[used, 0] for key, x in columns.items()}, len(used)
-    if not n:
-        return times, counts, columns
+    n, bins = len(times), np.empty(len(times), dtype=int)
     ends = np.ceil(growth ** np.arange(np.log(n / 2 + 1) / np.log(growth)) - 1)
     edges = np.unique(np.r_[ends, n - ends, np.arange(middle + 1) * n // middle].astype(int))
-    bins = np.arange(len(edges) - 1).repeat(np.diff(edges))
-    bins = numbered([bins, *columns.values()], bins.shape) if columns else bins
-    first = np.unique(bins, return_index=True)[1] if columns else edges[:-1]
-    positive, total = times[0] > 0, np.bincount(bins, counts)  # a simulated life on the real line may be negative
-    offsets = np.log(times / times[first][bins]) if positive else times - times[first][bins]
+    bins[times.argsort()] = np.arange(len(edges) - 1).repeat(np.diff(edges))
+    return numbered([bins, *columns], bins.shape) if columns else bins
+
+
+@np.errstate(all="ignore")
+def gauss_rule(times: Array, counts: Array, bins: Array) -> tuple[Array, Array, Array]:
+    """Return two times for each bin with its first three moments in log time, their counts, and a row of their bin."""
+    total, positive = np.bincount(bins, counts), (times > 0).all()  # a simulated life on the real line may be negative
+    members = np.empty(len(total), dtype=int)
+    members[bins] = np.arange(len(bins))
+    offsets = np.log(times / times[members][bins]) if positive else times - times[members][bins]
     mean = np.bincount(bins, counts * offsets) / total
     offsets -= mean[bins]
     squares = counts * offsets**2
@@ -55,10 +64,7 @@ def two_each(times: Array, counts: Array, columns: Columns, growth: float, middl
     lean = np.where(second > 0, third / (2 * second), 0.0)
     half = np.sqrt(second + lean**2)
     upper = np.where(second > 0, (1 - lean / half) / 2, 0.0)
-    origins, offsets = np.tile(times[first], 2), np.r_[mean + lean - half, mean + lean + half]
-    nodes, weights = (
-        origins * np.exp(offsets) if positive else origins + offsets,
-        np.r_[1 - upper, upper] * np.tile(total, 2),
-    )
-    kept = weights > 0
-    return nodes[kept], weights[kept], {key: np.tile(x[first], 2)[kept] for key, x in columns.items()}
+    members, offsets = np.tile(members, 2), np.r_[mean + lean - half, mean + lean + half]
+    nodes = times[members] * np.exp(offsets) if positive else times[members] + offsets
+    weights = np.r_[total * (1 - upper), total * upper]
+    return nodes[weights > 0], weights[weights > 0], members[weights > 0]

@@ -231,7 +231,7 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
         climbed = peak.found[samples] & (beside[0] < peak.at[0, samples]) & (peak.at[0, samples] < beside[1])
         climbed &= hills[row, columns] < peak.height[samples] + 1e-3
         todo = np.flatnonzero(np.isfinite(hills[row, columns]) & ~climbed)
-        if todo.size and small is not part:
+        if todo.size and small is not part and not len(part.rows.counts):  # a sketch of wide intervals can err by more
             todo = todo[_within_reach(small.take(todo), points[:, row[todo], todo], (known - error)[todo])]
         if not todo.size:
             continue

@@ -26,7 +26,7 @@ def falls(family, rows, params):
     return heights[0] - heights[1:]
 
 
-@pytest.mark.parametrize(("kind", "most", "error"), [("times", 100, 1e-3), ("entry", 250, 0.05), ("spans", 450, 0.05)])
+@pytest.mark.parametrize(("kind", "most", "error"), [("times", 100, 1e-3), ("entry", 250, 0.05), ("spans", 150, 1e-3)])
 def test_a_sketch_falls_from_the_peak_as_the_sample_does(kind, most, error):
     times, failed, entry = records(late=kind == "entry")
     sample = bc.Sample.right_censored(times, failed, entry=entry)
@@ -44,6 +44,15 @@ def test_each_sample_of_a_batch_has_its_own_sketch_though_its_times_be_negative(
     rows = Rows.at_times(times, failed, np.ones((3000, 1)))
     params = {"mu": np.array([[0], [-1], [6]]) + times.mean(axis=0), "sigma": 1.0}
     assert falls("gumbel", sketch(rows), params) == approx(falls("gumbel", rows, params), rel=1e-3)
+
+
+def test_a_sketch_of_inspections_allows_every_threshold_that_they_do():
+    upper = np.ceil(3 + 5 * np.random.default_rng(3).weibull(1.2, 3000))
+    family = bc.families.shifted("weibull")
+    rows = pose(bc.Sample.intervals(np.where(upper > 4, upper - 1, 0), upper), family).rows
+    params = {"shape": 1.2, "scale": 5.0, "threshold": np.array([[3.0], [1.0], [3.999]])}
+    assert sketch(rows).cost < 150
+    assert falls(family, sketch(rows), params) == approx(falls(family, rows, params), rel=0.01)
 
 
 class TwoHills(bc.Family):
