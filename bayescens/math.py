@@ -29,6 +29,7 @@ __all__ = [
     "where",
 ]
 
+_FEW = 200
 _LOG_HALF = float(np.log(0.5))
 _LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
 _ROOT_HALF = float(np.sqrt(0.5))
@@ -139,6 +140,8 @@ def logaddexp(x: Operand, y: Operand) -> Operand:
 
 def log1pexp(x: Operand) -> Operand:
     """Return ``log(1 + e**x)`` without overflow."""
+    if type(x) is np.ndarray and x.size > _FEW:  # NumPy's logaddexp takes one number at a time
+        return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
     return library(x).softplus(x) if is_tensor(x) else np.logaddexp(0.0, x)
 
 
