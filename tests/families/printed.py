@@ -61,6 +61,10 @@ PRINTED = {
     "half-cauchy": ("cdf", lambda m, t, s: 2 / m.pi * m.arctan(t / s)),
     "lognormal": ("cdf", lambda m, t, r, s: normal(m, (m.log(t) - r) / s)),
     "lognormal by erf": ("cdf", lambda m, t, r, s: 0.5 + 0.5 * m.erf((m.log(t) - r) / s / m.sqrt(2))),
+    "generalized gamma": ("cdf", lambda m, t, a, k, s: m.gammainc(a, (t / s) ** k)),
+    "inverse gamma": ("cdf", lambda m, t, a, s: m.gammaincc(a, s / t)),
+    "exponentiated gamma": ("cdf", lambda m, t, a, b: m.gammainc(a, t) ** b),
+    "gamma lomax": ("survival", lambda m, t, a, k, s: 1 - m.gammainc(a, k * m.log(1 + t / s))),
     "birnbaum-saunders": ("cdf", lambda m, t, a, s: normal(m, (m.sqrt(t / s) - m.sqrt(s / t)) / a)),
     "generalized half-normal": ("cdf", lambda m, t, k, s: 2 * normal(m, (t / s) ** k) - 1),
     "piecewise": ("cdf", lambda m, t, a, b: m.where(t < 1, 1 - m.exp(-a * t), 1 - m.exp(-a - b * (t - 1)))),
@@ -119,7 +123,7 @@ FORMULAS = PRINTED | ON_THE_LINE
 
 
 class Functions:
-    pi, erf = np.pi, special.erf
+    pi, erf, gammainc, gammaincc = np.pi, special.erf, special.gammainc, special.gammaincc
 
     def __getattr__(self, name):
         return getattr(bc.math, name, None) or getattr(np, name)

@@ -17,6 +17,8 @@ from bayescens.math import exp, log
 from tests.families.printed import FORMULAS, ON_THE_LINE, PRINTED, printed
 
 EXACT = SimpleNamespace(**vars(mp) | {"arctan": mp.atan, "where": lambda condition, a, b: a if condition else b})
+EXACT.gammainc = lambda a, x: mp.gammainc(a, 0, x, regularized=True)
+EXACT.gammaincc = lambda a, x: mp.gammainc(a, x, regularized=True)
 MEMBERS = [
     {"a": 0.7, "b": 2.2, "c": 0.7, "k": 4.0, "s": 1.5, "r": -0.6, "u": 0.2},
     {"a": 12.0, "b": 0.4, "c": 3.0, "k": 0.6, "s": 0.05, "r": 0.8, "u": 0.95},
@@ -120,7 +122,16 @@ def test_a_parameter_near_its_limit_gives_the_limiting_family():
     ("name", "changed"),
     [
         ("transmuted", {"r": 0.0}),
-        *((name, {}) for name in ("kumaraswamy weibull", "lognormal", "generalized bilal", "real power normal")),
+        *(
+            (name, {})
+            for name in (
+                "kumaraswamy weibull",
+                "lognormal",
+                "generalized bilal",
+                "real power normal",
+                "generalized gamma",
+            )
+        ),
     ],
 )
 def test_tensors_give_the_same_values_and_their_gradient(name, changed):
@@ -200,7 +211,7 @@ def test_a_formula_that_cannot_be_traced_is_evaluated_as_it_stands():
         parameters = {"shape": "positive"}
 
         def survival(self, t, shape):
-            return special.gammaincc(shape, t)
+            return special.chdtrc(2 * shape, 2 * t)
 
     assert bc.lifetime(Gamma, shape=2).hazard(3.0) == approx(0.75, rel=1e-7)
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import special
+from scipy import special, stats
 
 import bayescens as bc
+from bayescens.families.formulas.tracing import traced
 from bayescens.families.registry import resolve
 from bayescens.families.traits import traits
 from bayescens.families.weibull import Weibull
@@ -182,3 +183,37 @@ def test_a_quantile_needs_a_probability(q):
 def test_a_lifetime_refuses_what_is_not_a_number(method, argument):
     with pytest.raises(bc.DataError, match="must be a"):
         getattr(bc.lifetime("exponential", rate=1), method)(argument)
+
+
+@pytest.mark.parametrize(
+    ("argument", "power", "plain"),
+    [
+        (lambda t, a, b: t / b, 1, True),
+        (lambda t, a, b: a * t**2 / b, 2, True),
+        (lambda t, a, b: t * (b + b**3), 1, False),
+        (lambda t, a, b: t * b**a, 1, False),
+    ],
+)
+def test_a_gamma_by_other_parameters_has_the_gammas_maximum(argument, power, plain):
+    class Typed(bc.Family):
+        parameters = {"a": "positive", "b": "positive"}
+
+        def cdf(self, t, a, b):
+            return special.gammainc(a, argument(t, a, b))
+
+    times = np.random.default_rng(1).gamma(3, 2, 25)
+    fit = bc.classical.mle(bc.Sample.complete(times ** (1 / power)), Typed)
+    assert fit["a"].value == approx(stats.gamma.fit(times, floc=0)[0], rel=1e-6)
+    assert traced(Typed(), Typed().log_survival).is_gamma is plain
+
+
+def test_nuts_takes_the_incomplete_gamma_function():
+    class Nakagami(bc.Family):
+        parameters = {"rate": "positive"}
+
+        def survival(self, t, rate):
+            return special.gammaincc(2.5, rate * t**2)
+
+    times = np.array([0.4, 0.9, 1.1, 1.7])
+    post = bc.fit(bc.Sample.complete(times), Nakagami, {"rate": bc.priors.Gamma(2, 1)}, "nuts", seed=1)
+    assert post["rate"].mean == approx((2 + 2.5 * 4) / (1 + (times**2).sum()), rel=0.03)

@@ -10,8 +10,10 @@ from bayescens._types import Array, Params
 from bayescens.classical.fitting.concave import concave_peak
 from bayescens.classical.fitting.derivatives import exact_climb
 from bayescens.classical.fitting.sketches import MANY_ROWS, STRATA, sketch
-from bayescens.families.base import ClosedForm
+from bayescens.families.base import ClosedForm, Family
 from bayescens.families.digits import trusted
+from bayescens.families.formulas.tracing import traced
+from bayescens.families.gamma import Gamma
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, failures_by_part, leaves
 from bayescens.models.support import extremes, support_bound
@@ -116,9 +118,15 @@ def _searched(surface: LifetimeSurface, near: Params | None) -> Peak:
 
 def _beyond_doubt(surface: LifetimeSurface, peak: Peak) -> Array:
     """Mark the well-determined peaks of a family that is not known ever to have two, unless units entered late."""
-    # Not inherited: a subclass may have changed the distribution.
-    simple = vars(type(surface.family)).get("one_peak", False) and not surface.rows.timed
+    simple = not surface.rows.timed and _one_peak(surface.family)
     return (np.abs(peak.frame).max(axis=(1, 2)) < 1) & simple
+
+
+def _one_peak(family: Family) -> bool:
+    if type(family).log_hazards is Family.log_hazards and (formula := traced(family, family.log_survival)):
+        return formula.is_gamma and Gamma.one_peak
+    # Not inherited: a subclass may have changed the distribution.
+    return bool(vars(type(family)).get("one_peak", False))
 
 
 def _first_climb(surface: LifetimeSurface, start: Array, near: Params | None) -> Peak:

@@ -79,6 +79,9 @@ class Rewriter:
             "greater": lambda: node("less", b, a),
             "greater_equal": lambda: node("less_equal", b, a),
         }
+        if op in ("gammainc", "gammaincc") and not a.timed:
+            survival = node("exp", -node("gamma_hazard", a, b, sign=1))
+            return self.add(ONE, -survival) if op == "gammainc" else survival
         if op in ("sin", "cos"):
             return self._vanishing(node(op, a))
         if op in ("exp", "arctan", "erf", "ndtr", "gammaln", "less", "less_equal"):

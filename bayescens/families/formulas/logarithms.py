@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescens.families.formulas.nodes import ONE, ZERO, Node, constant, in_order, node, where
 from bayescens.families.formulas.program import HELD, slope
-from bayescens.families.formulas.terms import monomials, simplified
+from bayescens.families.formulas.terms import is_log_linear, monomials, simplified
 
 _SMALL = constant(-40)  # below e**-40, expm1(x), log1p(x) and sin(x) are x
 _LARGE = constant(HELD)
@@ -19,7 +19,7 @@ class Logarithms:
 
     def __init__(self, extreme: Node | None = None) -> None:
         self.extreme = extreme
-        self._undoing: dict[Node, tuple[str, Node]] = {}  # for a value, the inverse of its function and its argument
+        self._undoing: dict[Node, tuple[str, tuple[Node, ...]]] = {}  # a value's inverse function, and its arguments
         self.value, self.signed, self._tame = cache(self._value), cache(self._signed), cache(self._is_tame)
 
     def log(self, x: Node) -> Node:
@@ -40,7 +40,7 @@ class Logarithms:
         used = in_order([log_h])
         if any(x.op == "log_or_zero" for x in used):
             log_hazard = where(node("less_equal", log_h, constant(-np.inf)), log_h, log_hazard)
-        if _LARGE in used or any(x.op == "mirror" for x in used):
+        if _LARGE in used or any(x.op in ("mirror", "gamma_law") for x in used):
             level = node("less_equal", factor, ZERO)
             if size is not ZERO:
                 level = node("bitwise_or", level, node("less_equal", size, constant(-np.inf)))
@@ -50,16 +50,21 @@ class Logarithms:
 
     def score_terms(self, log_h: Node) -> float:
         """Count the `monomials` of z, if ``log H`` is that of an extreme value, normal or logistic law at z."""
-        inverse, z = self._undoing.get(log_h, ("", log_h))
-        return np.inf if inverse == "from_odds" else monomials(z)
+        inverse, (*_, z) = self._undoing.get(log_h, ("", (log_h,)))
+        return monomials(z) if inverse in ("", "mirror_at", "normal_at", "to_odds") else np.inf
+
+    def is_gamma(self, log_h: Node) -> bool:
+        """Tell whether ``log H`` is a gamma distribution's, with an input for its shape, at a product of powers."""
+        inverse, args = self._undoing.get(log_h, ("", ()))
+        return inverse == "gamma_law_at" and args[0].op == "input" and is_log_linear(args[1])
 
     def solved(self, x: Node, unknown: Node, target: Node) -> Node | None:
         """Return the value of ``unknown`` at which a node reaches a target, if each step between them can be undone."""
         if x is unknown:
             return target
         if x in self._undoing:
-            inverse, argument = self._undoing[x]
-            return self.solved(argument, unknown, node(inverse, target))
+            inverse, (*settings, argument) = self._undoing[x]
+            return self.solved(argument, unknown, node(inverse, *settings, target))
         match x.op, sorted(x.args, key=lambda y: not y.timed):
             case "negative", [a]:
                 return self.solved(a, unknown, -target)
@@ -71,8 +76,8 @@ class Logarithms:
                 return self.solved(a, unknown, target * b)
         return None
 
-    def _undone_by(self, inverse: str, value: Node, argument: Node) -> Node:
-        self._undoing[value] = inverse, argument
+    def _undone_by(self, inverse: str, value: Node, *args: Node) -> Node:
+        self._undoing[value] = inverse, args
         return value
 
     def _is_tame(self, x: Node) -> bool:
@@ -81,7 +86,7 @@ class Logarithms:
             return all(map(self._tame, x.args))
         if x.op == "log_near_one":
             return x.sign > 0 and self._tame(x.args[1])
-        return x is not self.extreme and x.op not in ("exp", "expm1", "ndtr", "sin", "arctan", "erf")
+        return x is not self.extreme and x.op not in ("exp", "expm1", "ndtr", "sin", "arctan", "erf", "gamma_hazard")
 
     def _value(self, x: Node) -> Node:
         if not x.args:
@@ -116,6 +121,8 @@ class Logarithms:
                 return ONE, self.value(a)
             case "ndtr", [a]:
                 return ONE, node("log_ndtr", self.value(a))
+            case "gamma_hazard", [shape, a]:
+                return ONE, self._link("gamma_law", self.value(shape), self.log(a))
             case "where", [condition, a, b]:
                 sign, size = (
                     where(self.value(condition), *pair) for pair in zip(self.signed(a), self.signed(b), strict=True)
@@ -165,8 +172,8 @@ class Logarithms:
                 log_odds = self.log(part) - self.log(b if part is a else a)
         return self._from_odds(log_odds) if monomials(log_odds) < np.inf else None
 
-    def _link(self, name: str, x: Node) -> Node:
-        return self._undone_by(f"{name}_at", node("link_value", node(name, x)), x)
+    def _link(self, name: str, *args: Node) -> Node:
+        return self._undone_by(f"{name}_at", node("link_value", node(name, *args)), *args)
 
     def _from_odds(self, log_odds: Node) -> Node:
         """Return ``log(log(1 + odds))``."""

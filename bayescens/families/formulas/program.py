@@ -9,7 +9,7 @@ from scipy import special
 
 from bayescens import math
 from bayescens._numerics.jets import Jet
-from bayescens._numerics.special import normal_at, normal_rise
+from bayescens._numerics.special import gamma_hazards, gamma_log_at, normal_at, normal_rise
 from bayescens._numerics.tails import log_expm1_exp, log_log1pexp, mirror
 from bayescens._types import Operand
 from bayescens.families.formulas.nodes import ONE, ZERO, Node, constant, in_order, node, where
@@ -31,6 +31,11 @@ def _tensor_log(x: Operand) -> Operand:
 def _held_mirror(log_h: Operand) -> tuple[Operand, Operand]:
     mirrored, log_slope = mirror(log_h)
     return mirrored, math.where(log_h > HELD, -np.inf, log_slope)
+
+
+def _held_gamma(shape: Operand, log_x: Operand) -> tuple[Operand, Operand]:
+    log_h, log_hazard = gamma_hazards(shape, log_x)
+    return log_h, math.where(log_x > HELD, -np.inf, log_hazard + (log_x - log_h))
 
 
 def _same(x: Operand) -> Operand:
@@ -59,11 +64,13 @@ _ON_TENSORS: dict[str, Callable[..., Any]] = {
     # A link is a function that the built-in families use too. It gives a value, and the log of the size of its slope.
     "mirror": _held_mirror,
     "normal": normal_rise,
+    "gamma_law": _held_gamma,
     "link_value": operator.itemgetter(0),
     "link_slope": operator.itemgetter(1),
     # What undoes a step, on the way from log H to a time.
     "mirror_at": lambda x: mirror(x)[0],
     "normal_at": normal_at,
+    "gamma_law_at": gamma_log_at,
     "to_odds": log_expm1_exp,
     "from_odds": log_log1pexp,
 }
@@ -110,7 +117,8 @@ def _slope(y: Node, slopes: list[Node]) -> Node:
         "maximum": lambda: where(node("less", a, b), db, da),
         "minimum": lambda: where(node("less", b, a), db, da),
         **dict.fromkeys(("log", "log_or_zero"), lambda: da / a),
-        **dict.fromkeys(("raised", "lowered", "mirror", "normal"), lambda: da),
+        **dict.fromkeys(("raised", "lowered"), lambda: da),
+        **dict.fromkeys(("mirror", "normal", "gamma_law"), lambda: db),
         **dict.fromkeys(("frozen", "less", "less_equal", "bitwise_and", "bitwise_or", "invert"), lambda: constant(0)),
     }
     return rules[y.op]()

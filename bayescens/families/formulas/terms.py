@@ -46,3 +46,11 @@ def monomials(x: Node) -> float:
         case "divide", [a, b] if monomials(b) == 1:
             return monomials(a)
     return inf
+
+
+def is_log_linear(x: Node) -> bool:
+    """Tell whether a node is a constant plus fixed multiples of the logarithms of inputs."""
+    if x.op == "log":
+        return x.args[0].op == "input"
+    scaled = x.op == "multiply" and any(y.op == "constant" for y in x.args)
+    return (scaled or x.op in ("add", "negative", "constant")) and all(map(is_log_linear, x.args))

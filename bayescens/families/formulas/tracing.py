@@ -78,6 +78,8 @@ class Formula:
         Takes ``log H`` in place of the time and gives the time, if the formula can be solved for it.
     score_terms : float
         The number of terms in the standard score, or ``inf`` unless the formula is plainly a function of one.
+    is_gamma : bool
+        Whether a fixed power of the time plainly has a gamma distribution, by whatever two parameters.
     """
 
     def __init__(self, family: "Family", steps: tuple[Step, ...], ends: tuple[float | None, ...]) -> None:
@@ -113,6 +115,7 @@ class Formula:
         self.hazards = self._program(log_h, log_rise if real else log_rise - logarithms.log(rewriter.age))
         log_h = logarithms.log(-self.log_s)
         self.score_terms = logarithms.score_terms(log_h)
+        self.is_gamma = len(kinds) == 2 and not self.moving and logarithms.is_gamma(log_h)
         log_age = logarithms.solved(log_h, logarithms.log(rewriter.age), t)
         self.inverse = log_age and Program(log_age if real else low + node("exp", log_age))
 
