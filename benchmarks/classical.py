@@ -1,6 +1,5 @@
 """Estimates and their covariance from arrays, against survreg, SurPyval, SciPy, lifelines and reliability."""
 
-import time
 import warnings
 from functools import partial
 
@@ -8,50 +7,13 @@ import lifelines
 import numpy as np
 import pandas as pd
 from _peers import SURPYVAL, survreg
-from _timing import best_of, duration, figure, peak_bytes, processor_time, table
+from _timing import duration, figure, peak_bytes, processor_time, table
 from reliability.Fitters import Fit_Weibull_2P
 from scipy import stats
 
 import bayescens as bc
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "gamma")
-TYPED_ROWS, METHODS = (30, 3000, 30_000), ("quadrature", "gibbs", "nuts")
-
-
-class Weibull(bc.Family):
-    parameters = {"shape": "positive", "scale": "positive"}
-
-    def survival(self, t, shape, scale):
-        return bc.math.exp(-((t / scale) ** shape))
-
-
-class Lognormal(bc.Family):
-    parameters = {"mu": "real", "sigma": "positive"}
-
-    def cdf(self, t, mu, sigma):
-        return bc.math.erfc((mu - bc.math.log(t)) / sigma / 2**0.5) / 2
-
-
-class Gompertz(bc.Family):
-    parameters = {"shape": "positive", "scale": "positive"}
-
-    def survival(self, t, shape, scale):
-        return bc.math.exp(-shape * (bc.math.exp(t / scale) - 1))
-
-
-class GeneralizedExponential(bc.Family):
-    parameters = {"shape": "positive", "scale": "positive"}
-
-    def cdf(self, t, shape, scale):
-        return (1 - bc.math.exp(-t / scale)) ** shape
-
-
-TYPED = {
-    "weibull": Weibull,
-    "lognormal": Lognormal,
-    "gompertz": Gompertz,
-    "generalized_exponential": GeneralizedExponential,
-}
 
 
 def data(rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -104,23 +66,6 @@ def costs(family: str) -> list[str]:
     return [family, *map(duration, intervals), *(f"{x:.0f}" for x in memory)]
 
 
-def typed(name: str) -> list[str]:
-    """Return the cost of a family as a user would type it, over that of the same family built in."""
-    sample, plan = bc.Sample.right_censored(*data(30)), bc.plans.Progressive.even(40, 30)
-
-    def posterior(method: str, family: object) -> None:
-        bc.fit(sample, family, method=method, seed=1).summary()
-
-    def study(family: object) -> None:
-        values = {"mu": 4, "sigma": 1} if name == "lognormal" else {"shape": 0.5, "scale": 100}
-        bc.study(bc.lifetime(family, **values), plan, reps=50, seed=1, progress=False)
-
-    fits = (partial(ours, *data(rows)) for rows in TYPED_ROWS)
-    tasks = (*fits, *(partial(posterior, method) for method in METHODS), study)
-    pairs = ([best_of(partial(task, family), 5, time.process_time) for family in (TYPED[name], name)] for task in tasks)
-    return [name, *(figure(own / built_in) for own, built_in in pairs)]
-
-
 def main() -> None:
     warnings.simplefilter("ignore")
     header = ("family", "rows", "bayescens", "survreg", "SurPyval", "times faster than the fastest")
@@ -128,8 +73,6 @@ def main() -> None:
     table(("Weibull, rows", "reliability", "SciPy", "lifelines"), map(other_peers, (30, 100_000)), 0)
     header = ("family", "profile interval", "2,000 bootstrap fits", "peak bytes a row, 100,000 rows", "a million rows")
     table(header, map(costs, ("weibull", "gamma")))
-    header = ("typed over built in", *(f"MLE, {rows:,} rows" for rows in TYPED_ROWS), *METHODS, "study")
-    table(header, map(typed, TYPED))
 
 
 if __name__ == "__main__":
