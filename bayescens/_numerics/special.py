@@ -29,7 +29,7 @@ def normal_hazards(z: Operand) -> tuple[Operand, Operand]:
 def normal_rise(z: Operand) -> tuple[Operand, Operand]:
     """Return ``log H`` of the standard normal distribution, and the log of its slope."""
     log_h, log_odds, log_mills = _normal_parts(z)
-    return log_h, (log_odds - log_h) - log_mills
+    return log_h, where(log_h > -np.inf, log_odds - log_h, 0.0) - log_mills
 
 
 def _normal_parts(z: Operand) -> tuple[Operand, Operand, Operand]:

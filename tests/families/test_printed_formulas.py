@@ -111,6 +111,10 @@ def test_the_hazard_does_not_go_on_growing_where_its_integral_overflows():
     assert np.isfinite(family.log_hazards(t, a=2, b=1e-300, k=1000)[1]).tolist() == [True, False, False]
 
 
+def test_a_normal_tail_beyond_floating_point_has_no_hazard():
+    assert printed("sinh-normal")().log_hazards(0.1, a=1, k=1000, s=1) == (-np.inf, -np.inf)
+
+
 def test_a_parameter_near_its_limit_gives_the_limiting_family():
     t = np.array([1e-30, 0.5, 300])
     for name, params in (("exponential-poisson", {"a": 1e-30, "b": 1}), ("nadarajah-haghighi", {"a": 1, "b": 1})):
