@@ -23,6 +23,7 @@ from bayescens.bayes.verdicts import Diagnostics
 from bayescens.errors import DataError
 from bayescens.families import Family
 from bayescens.families.composite import Composite
+from bayescens.families.formulas.tracing import as_written
 from bayescens.families.registry import FamilyLike, resolve
 from bayescens.models.base import Model
 from bayescens.models.likelihood import log_likelihood
@@ -111,6 +112,16 @@ def _fingerprint(problem: Problem, chains: Chains) -> Array:
     """Return the log-likelihood at the first few draws, by which a user's family is recognised."""
     first = {name: chains.values[name][0, :4, None] for name in problem.family.parameters}
     return log_likelihood(problem.family, problem.rows, first)
+
+
+def _recognised(problem: Problem, chains: Chains, fingerprint: list[Any]) -> bool:
+    def matches() -> bool:
+        return np.allclose(_fingerprint(problem, chains), fingerprint, 1e-7, equal_nan=True)
+
+    if matches():
+        return True
+    with as_written():
+        return matches()
 
 
 def _checksum(text: str, *groups: Mapping[str, Array]) -> str:
@@ -212,9 +223,7 @@ def _problem(file: Path, saved: dict[str, Any], given: FamilyLike | None, sample
         raise _damaged(file) from error
     problem, _ = with_notes(lambda: pose(sample, family))
     same = problem.family.parameters == saved["parameters"]
-    if given is not None and not (
-        same and np.allclose(_fingerprint(problem, chains), saved["log_likelihood"], 1e-7, equal_nan=True)
-    ):
+    if given is not None and not (same and _recognised(problem, chains, saved["log_likelihood"])):
         fitted = f"{saved['name']!r}, with parameters {', '.join(saved['parameters'])}"
         raise DataError(f"{family.name} is not the family of {file}, which was {fitted}: their likelihoods differ.")
     return problem

@@ -12,6 +12,7 @@ from bayescens._interface.files import PathLike, as_path, check_writable, replac
 from bayescens._types import Array
 from bayescens._version import __version__
 from bayescens.errors import DataError
+from bayescens.families.formulas.tracing import as_written
 from bayescens.studies.cells import Cell
 from bayescens.studies.identity import code_print, described, family_prints
 from bayescens.studies.tally import Tally
@@ -35,7 +36,8 @@ class Checkpoint:
         }
         if any(weighed := [cell.methods.bayesian and cell.method == "importance" for cell in cells]):
             self._study["method"] = ["importance", weighed]
-        self._formulas = [x for life in dict.fromkeys(cell.life for cell in cells) for x in family_prints(life)]
+        self._lives = list(dict.fromkeys(cell.life for cell in cells))
+        self._formulas = self._family_prints()
         self._code = [code_print(c.life, c.plan, map(c.derived.__getitem__, c.methods.targets)) for c in cells]
         self._code = self._code if any(map(len, self._code)) else []
         self.seed, self.tallies = seed, [Tally.empty(len(cell.slots)) for cell in cells]
@@ -46,6 +48,9 @@ class Checkpoint:
                 raise
             except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
                 raise self._refusal("is damaged") from None
+
+    def _family_prints(self) -> list[Array]:
+        return [x for life in self._lives for x in family_prints(life)]
 
     def _refusal(self, problem: str) -> DataError:
         return DataError(f"the checkpoint {self.path} {problem}. It is left as it is: remove it, or name another file.")
@@ -69,13 +74,12 @@ class Checkpoint:
         changed = [key for key, value in json.loads(json.dumps(self._study)).items() if state["study"][key] != value]
         if self.seed not in (None, state["seed"]):
             changed.append("seed")
-        for key, own, what in (
-            ("formulas", self._formulas, "family's formula or default priors"),
-            ("code", self._code, "targets or its plan's rule"),
-        ):
-            saved = [_numbers(text) for text in state.get(key, ())]
-            if not changed and not (len(saved) == len(own) and all(map(_alike, saved, own))):
-                changed.append(what)
+        formulas, code = ([_numbers(text) for text in state.get(key, ())] for key in ("formulas", "code"))
+        if not changed and not _alike(formulas, self._formulas):
+            with as_written():
+                changed += [] if _alike(formulas, self._family_prints()) else ["family's formula or default priors"]
+        if not changed and not _alike(code, self._code):
+            changed.append("targets or its plan's rule")
         if changed:
             raise self._refusal(f"belongs to a different study, which differs in its {' and '.join(changed)}")
         self.seed = int(state["seed"])
@@ -119,5 +123,6 @@ def _numbers(text: str) -> Array:
     return np.array([float(word) for word in text.split()])
 
 
-def _alike(saved: Array, found: Array) -> bool:
-    return saved.shape == found.shape and np.allclose(saved, found, rtol=1e-9, atol=1e-9, equal_nan=True)
+def _alike(saved: list[Array], found: list[Array]) -> bool:
+    same = [x.shape for x in saved] == [x.shape for x in found]
+    return same and all(np.allclose(x, y, 1e-9, 1e-9, equal_nan=True) for x, y in zip(saved, found, strict=True))

@@ -11,6 +11,7 @@ from bayescens._types import Array, Params
 from bayescens.families import Family, Lifetime
 from bayescens.families.base import hazards_anywhere
 from bayescens.families.composite import Composite
+from bayescens.families.lifetimes import time_of
 from bayescens.families.registry import is_built_in
 from bayescens.families.traits import times_inside, typical_params
 from bayescens.families.variant import core
@@ -67,7 +68,8 @@ def family_prints(life: Lifetime) -> list[Array]:
     prints = []
     for family in own_families(life.family):
         if family == life.family:
-            params, times = life.params, life.ppf(-np.expm1(-np.exp(np.arange(-8.0, 3.0))))
+            shares = -np.expm1(-np.exp(np.arange(-8.0, 3.0)))  # stored prints hold the rounding of this round trip
+            params, times = life.params, time_of(life, np.log(-np.log1p(-shares)))
         else:
             times = times_inside(family, params := typical_params(family), np.exp(np.arange(-4.0, 2.0)))
         hazards = [

@@ -13,6 +13,7 @@ from pytest import approx
 
 import bayescens as bc
 from bayescens.bayes import compat, export, storage
+from bayescens.families.formulas.tracing import as_written
 from bayescens.plans import Adaptive, Binomial, Hybrid, Inspections, Progressive, TypeI
 from bayescens.samples.sample import records_of
 from tests.support import Chen, sample_of
@@ -184,3 +185,17 @@ def test_a_model_is_saved_whole_with_only_the_columns_that_it_uses(tmp_path):
     assert (again.sample, again.family, again.priors) == (sample, post.family, post.priors)
     assert again.sample.covariates.equals(sample.covariates[["line", "volts"]])
     assert b"private" not in (tmp_path / "fit.nc").read_bytes()
+
+
+def test_a_file_that_knows_a_formula_by_its_rounding_errors_opens(tmp_path):
+    class Exponential(bc.Family):
+        parameters = {"rate": "positive"}
+
+        def cdf(self, t, rate):
+            return 1 - bc.math.exp(-rate * t)
+
+    sample = bc.Sample.right_censored([1, 30], [True, False])
+    post = bc.fit(sample, Exponential, {"rate": bc.priors.Gamma(1e4, 1e4)}, "gibbs", seed=1)
+    with as_written():
+        post.save(tmp_path / "fit.nc")
+    assert bc.load(tmp_path / "fit.nc", family=Exponential)["rate"].mean == post["rate"].mean

@@ -3,12 +3,14 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 import bayescens as bc
+from bayescens.families.formulas.tracing import as_written
 from bayescens.studies import running
 
 SAVED = Path(__file__).parent / "saved"
@@ -105,6 +107,22 @@ def refused(path, message, study=STUDY):
 )
 def test_a_different_study_is_refused(path, change, named):
     refused(path, f"different study.*{named}", STUDY | change)
+
+
+def test_a_file_that_knows_a_formula_by_its_rounding_errors_opens(tmp_path):
+    class Steep(bc.Family):
+        parameters = {"k": "positive", "s": "positive"}
+
+        def log_survival(self, t, k, s):
+            return bc.math.log(1 - (1 - bc.math.exp(-((t / s) ** k))) ** 2)
+
+    study = {"life": bc.lifetime(Steep, k=8, s=2), "plan": STUDY["plan"][1], "reps": 2, "seed": 1}
+    path = tmp_path / "run.json"
+    with as_written(), warnings.catch_warnings(action="ignore"):
+        first = bc.study(**study, checkpoint=path)
+    assert "inf" in json.loads(path.read_text())["state"]["formulas"][0]
+    with warnings.catch_warnings(action="ignore"):
+        assert_same(bc.study(**study, checkpoint=path), first)
 
 
 def test_a_changed_formula_is_refused(tmp_path):

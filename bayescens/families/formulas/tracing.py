@@ -1,6 +1,8 @@
 """Recording what a user's formula does, and compiling the record."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -23,6 +25,7 @@ _ENDS = ("lower end", "upper end")
 _REAL_LINE = (-np.inf, np.inf)
 _TRIALS = {"positive": (0.4, 2.5), "real": (0.1, 0.9), "unit": (0.1, 0.9)}
 _LONGEST = 400  # steps
+_AS_WRITTEN = ContextVar("as_written", default=False)
 
 
 class Symbol(NDArrayOperatorsMixin):
@@ -132,12 +135,27 @@ class Formula:
         return {"t": t, **params, **(dict(zip(_ENDS, family.support(**params), strict=True)) if self.moving else {})}
 
 
+@contextmanager
+def as_written() -> Iterator[None]:
+    """Evaluate formulas as they stand. A stored file may know its family by such values, rounding errors and all.
+
+    Nothing that caches what it learns of a family may run meanwhile.
+    """
+    token = _AS_WRITTEN.set(True)
+    try:
+        yield
+    finally:
+        _AS_WRITTEN.reset(token)
+
+
 def traced(family: "Family", log_survival: Callable[..., Any]) -> Formula | None:
     """Return a family's formula compiled, or None if it does more than elementwise arithmetic.
 
     The formula is recorded at every call, since it can change with any constant that it reads. That takes
     microseconds, and only a new record is compiled.
     """
+    if _AS_WRITTEN.get():
+        return None
     steps: list[Step] = []
     t, params = Symbol(steps, ("input", "t")), {name: Symbol(steps, ("input", name)) for name in family.parameters}
     try:
