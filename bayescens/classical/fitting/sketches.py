@@ -17,15 +17,16 @@ _WIDTHS = [0.3, 1.2, np.inf]  # which part intervals by half the logarithm of th
 
 def sketch(rows: Rows) -> Rows:
     """Return few rows for each sample. Rows that are few, or have covariates, are returned as they are."""
-    if rows.cost < MANY_ROWS or (rows.timed and (set(rows.timed) != {ENTRY} or len(rows.counts))):
+    if rows.cost < MANY_ROWS or set(rows.timed) - {ENTRY}:
         return rows
     samples = [rows.take(slice(k, k + 1)) for k in range(rows.size)]
     times, entry, failed, exposed = _side_by_side([_at_times(x) for x in samples])
     small = replace(rows, times=times, failed=failed, exposed=exposed, timed=dict.fromkeys(rows.timed, entry))
-    if len(rows.counts) < _FEW_INTERVALS or rows.upper.min() <= 0:
-        return small
-    lower, upper, counts = _side_by_side([_between(x) for x in samples])
-    return replace(small, lower=lower, upper=upper, counts=counts)
+    if len(rows.counts) >= _FEW_INTERVALS and rows.upper.min() > 0:
+        lower, upper, counts = _side_by_side([_between(x) for x in samples])
+        small = replace(small, lower=lower, upper=upper, counts=counts)
+    # Under late entry, the rows at a time hold the exposure up to each interval.
+    return replace(small, spanned=dict.fromkeys(rows.timed, small.lower))
 
 
 def _at_times(rows: Rows) -> Array:
@@ -33,7 +34,9 @@ def _at_times(rows: Rows) -> Array:
     died, failed, _ = two_each(rows.times[:, 0], rows.failed[:, 0], {}, _GROWTH, _MIDDLE_BINS)
     if rows.timed:
         # The exposure depends on when units enter and leave, and not on which entry goes with which time.
-        (entry, alive), (left, _) = (_by_strata(x[:, 0], rows.exposed[:, 0]) for x in (rows.timed[ENTRY], rows.times))
+        spells = [[x.columns[ENTRY], x.time, x.exposed * (x.time > 0)] for x in rows.tables]
+        entry, left, units = np.hstack(spells)[..., 0]
+        (entry, alive), (left, _) = _by_strata(entry, units), _by_strata(left, units)
     else:
         left, alive, _ = two_each(rows.times[:, 0], (rows.exposed - rows.failed)[:, 0], {}, _GROWTH, _MIDDLE_BINS)
         entry = 0 * left

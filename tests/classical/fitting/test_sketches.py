@@ -26,12 +26,14 @@ def falls(family, rows, params):
     return heights[0] - heights[1:]
 
 
-@pytest.mark.parametrize(("kind", "most", "error"), [("times", 100, 1e-3), ("entry", 250, 0.05), ("spans", 150, 1e-3)])
+@pytest.mark.parametrize(
+    ("kind", "most", "error"), [("times", 100, 1e-3), ("entry", 250, 0.05), ("spans", 150, 1e-3), ("both", 300, 0.05)]
+)
 def test_a_sketch_falls_from_the_peak_as_the_sample_does(kind, most, error):
-    times, failed, entry = records(late=kind == "entry")
+    times, failed, entry = records(late=kind in ("entry", "both"))
     sample = bc.Sample.right_censored(times, failed, entry=entry)
-    if kind == "spans":
-        sample = bc.Sample.intervals(times, np.where(failed, 1.1 * times, np.inf))
+    if kind in ("spans", "both"):
+        sample = bc.Sample.intervals(times, np.where(failed, 1.1 * times, np.inf), entry=entry)
     rows = pose(sample, "weibull").rows
     assert sketch(rows).cost <= most
     assert sketch(rows).failures == approx(rows.failures)
