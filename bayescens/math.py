@@ -29,7 +29,7 @@ __all__ = [
     "where",
 ]
 
-_FEW = 200
+_FEW = 200  # numbers, on which one slow call beats several quick ones
 _LOG_HALF = float(np.log(0.5))
 _LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
 _ROOT_HALF = float(np.sqrt(0.5))

@@ -23,7 +23,7 @@ from bayescens.bayes.verdicts import Diagnostics
 from bayescens.errors import DataError
 from bayescens.families import Family
 from bayescens.families.composite import Composite
-from bayescens.families.formulas.tracing import as_written
+from bayescens.families.formulas.tracing import either_way
 from bayescens.families.registry import FamilyLike, resolve
 from bayescens.models.base import Model
 from bayescens.models.likelihood import log_likelihood
@@ -115,13 +115,7 @@ def _fingerprint(problem: Problem, chains: Chains) -> Array:
 
 
 def _recognised(problem: Problem, chains: Chains, fingerprint: list[Any]) -> bool:
-    def matches() -> bool:
-        return np.allclose(_fingerprint(problem, chains), fingerprint, 1e-7, equal_nan=True)
-
-    if matches():
-        return True
-    with as_written():
-        return matches()
+    return either_way(lambda: np.allclose(_fingerprint(problem, chains), fingerprint, 1e-7, equal_nan=True))
 
 
 def _checksum(text: str, *groups: Mapping[str, Array]) -> str:

@@ -12,7 +12,7 @@ from bayescens._numerics.dual import Dual, value_and_slope
 from bayescens._types import Array, Operand, Params
 from bayescens.families import inverse
 from bayescens.families import means as _means
-from bayescens.families.formulas.tracing import Symbol, traced
+from bayescens.families.formulas.tracing import Formula, Symbol, traced
 from bayescens.priors import Prior
 
 # What a family may give in place of log_survival, and the way from each to log S.
@@ -204,6 +204,11 @@ class ClosedForm(Family):
 
     def time_at(self, log_h: Operand, *args: Operand, **params: Operand) -> Operand:
         return math.exp(self.log_time_at(log_h, *args, **params))
+
+
+def formula_of(family: Family) -> Formula | None:
+    """Return the compiled formula that gives a family's hazards, or None if they come from anything else."""
+    return traced(family, family.log_survival) if type(family).log_hazards is Family.log_hazards else None
 
 
 def hazards_anywhere(family: Family, t: Operand, params: Params) -> tuple[Operand, Operand]:

@@ -9,8 +9,8 @@ import numpy as np
 from bayescens._numerics.scales import DOMAINS, Range
 from bayescens._numerics.standard import STANDARDS, Standard
 from bayescens._types import Array, Operand
-from bayescens.families.base import Family, hazards_anywhere
-from bayescens.families.formulas.tracing import Formula, traced
+from bayescens.families.base import Family, formula_of, hazards_anywhere
+from bayescens.families.formulas.tracing import Formula
 from bayescens.families.traits import traits, typical_params
 
 _SCORES = np.array([[-4.0], [-1.5], [0.0], [1.0], [2.5]])  # at which a form is checked
@@ -65,20 +65,19 @@ def location_scale(family: Family) -> LocationScale | None:
 
 def plainly_location_scale(family: Family) -> bool:
     """Tell whether the algebra of a user's formula shows that it has its form at all times, not just those tried."""
-    if type(family).log_hazards is not Family.log_hazards or not location_scale(family):
-        return False
-    return _proved(family, traced(family, family.log_survival))
+    formula = formula_of(family)
+    return formula is not None and _proved(family, formula)
 
 
 @lru_cache(maxsize=256)
 @np.errstate(all="ignore")
-def _proved(family: Family, formula: Formula | None) -> bool:
+def _proved(family: Family, formula: Formula) -> bool:
     """Trials see each term of the form's score. A formula with no more terms than those can hide none."""
-    form = location_scale(family)
-    assert form
+    if not (form := location_scale(family)):
+        return False
     terms = 1 + bool(form.location.name) + bool(form.location.constant)
     # A constant that the formula reads may have changed since the form was found.
-    return formula is not None and formula.score_terms <= terms and _holds(family, form)
+    return formula.score_terms <= terms and _holds(family, form)
 
 
 def _scores(family: Family, standard: Standard, logarithmic: bool, y: Array, free: dict[str, Array]) -> Array:

@@ -12,7 +12,7 @@ from bayescens._interface.files import PathLike, as_path, check_writable, replac
 from bayescens._types import Array
 from bayescens._version import __version__
 from bayescens.errors import DataError
-from bayescens.families.formulas.tracing import as_written
+from bayescens.families.formulas.tracing import either_way
 from bayescens.studies.cells import Cell
 from bayescens.studies.identity import code_print, described, family_prints
 from bayescens.studies.tally import Tally
@@ -75,9 +75,8 @@ class Checkpoint:
         if self.seed not in (None, state["seed"]):
             changed.append("seed")
         formulas, code = ([_numbers(text) for text in state.get(key, ())] for key in ("formulas", "code"))
-        if not changed and not _alike(formulas, self._formulas):
-            with as_written():
-                changed += [] if _alike(formulas, self._family_prints()) else ["family's formula or default priors"]
+        if not changed and not either_way(lambda: _alike(formulas, self._family_prints())):
+            changed.append("family's formula or default priors")
         if not changed and not _alike(code, self._code):
             changed.append("targets or its plan's rule")
         if changed:

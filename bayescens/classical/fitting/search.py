@@ -10,9 +10,8 @@ from bayescens._types import Array, Params
 from bayescens.classical.fitting.concave import concave_peak
 from bayescens.classical.fitting.derivatives import exact_climb
 from bayescens.classical.fitting.sketches import MANY_ROWS, STRATA, sketch
-from bayescens.families.base import ClosedForm, Family
+from bayescens.families.base import ClosedForm, Family, formula_of
 from bayescens.families.digits import trusted
-from bayescens.families.formulas.tracing import traced
 from bayescens.families.gamma import Gamma
 from bayescens.families.traits import traits
 from bayescens.models.base import Model, failures_by_part, leaves
@@ -123,7 +122,7 @@ def _beyond_doubt(surface: LifetimeSurface, peak: Peak) -> Array:
 
 
 def _one_peak(family: Family) -> bool:
-    if type(family).log_hazards is Family.log_hazards and (formula := traced(family, family.log_survival)):
+    if formula := formula_of(family):
         return formula.is_gamma and Gamma.one_peak
     # Not inherited: a subclass may have changed the distribution.
     return bool(vars(type(family)).get("one_peak", False))
@@ -221,8 +220,9 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
     first = surface.scan_of_support(start)[:, samples] if moving else offsets[:, None] + start[0, samples]
     part = surface.take(samples)
     small = _sketched(part)
-    points, heights = small.ridge(start[:, samples], first, rough=small is not part)
-    if small is not part:
+    rough = small is not part
+    points, heights = small.ridge(start[:, samples], first, rough)
+    if rough:
         error = np.nan_to_num(peak.height[samples] - small(peak.at[:, samples]), posinf=0, neginf=0)
         heights = heights + error
     walled = np.pad(heights, ((1, 1), (0, 0)), constant_values=np.inf if moving else -np.inf)
@@ -239,7 +239,7 @@ def _survey(surface: LifetimeSurface, start: Array, samples: Array, peak: Peak, 
         climbed = peak.found[samples] & (beside[0] < peak.at[0, samples]) & (peak.at[0, samples] < beside[1])
         climbed &= hills[row, columns] < peak.height[samples] + 1e-3
         todo = np.flatnonzero(np.isfinite(hills[row, columns]) & ~climbed)
-        if todo.size and small is not part and not len(part.rows.counts):  # a sketch of wide intervals can err by more
+        if todo.size and rough and not len(part.rows.counts):  # a sketch of wide intervals can err by more
             todo = todo[_within_reach(small.take(todo), points[:, row[todo], todo], (known - error)[todo])]
         if not todo.size:
             continue

@@ -36,17 +36,17 @@ class Logarithms:
         """Return ``log H``, and the log of the slope of H in the log of the age in the support."""
         log_h, log_age = self.log(cumulative_hazard), self.log(age)
         factor, size = _apart(slope(log_h, {time: self.value(age), log_age: ONE}))
-        log_hazard = log_h + (size if factor is ONE else size + node("log_or_zero", factor))
+        log_rise = log_h + (size if factor is ONE else size + node("log_or_zero", factor))
         used = in_order([log_h])
         if any(x.op == "log_or_zero" for x in used):
-            log_hazard = where(node("less_equal", log_h, constant(-np.inf)), log_h, log_hazard)
+            log_rise = where(node("less_equal", log_h, constant(-np.inf)), log_h, log_rise)
         if _LARGE in used or any(x.op in ("mirror", "gamma_law") for x in used):
             level = node("less_equal", factor, ZERO)
             if size is not ZERO:
                 level = node("bitwise_or", level, node("less_equal", size, constant(-np.inf)))
             held = node("bitwise_and", node("less", constant(500), log_h), level)
-            log_h, log_hazard = (where(held, constant(np.inf), x) for x in (log_h, log_hazard))
-        return log_h, log_hazard
+            log_h, log_rise = (where(held, constant(np.inf), x) for x in (log_h, log_rise))
+        return log_h, log_rise
 
     def score_terms(self, log_h: Node) -> float:
         """Count the `monomials` of z, if ``log H`` is that of an extreme value, normal or logistic law at z."""

@@ -148,6 +148,14 @@ def as_written() -> Iterator[None]:
         _AS_WRITTEN.reset(token)
 
 
+def either_way(matches: Callable[[], bool]) -> bool:
+    """Tell whether some stored values match those of the formulas rewritten or, failing that, `as_written`."""
+    if matches():
+        return True
+    with as_written():
+        return matches()
+
+
 def traced(family: "Family", log_survival: Callable[..., Any]) -> Formula | None:
     """Return a family's formula compiled, or None if it does more than elementwise arithmetic.
 
